@@ -1,0 +1,1 @@
+"""Plain data: blocks, graphs, units, expressions, settings, recorded traces and errors."""
