@@ -1,0 +1,1 @@
+"""Plots, tables and other things to look at."""
