@@ -1,0 +1,88 @@
+"""Simulate a model, print a table of its outputs, and save or plot them."""
+
+from __future__ import annotations
+
+import argparse
+
+from ..api import load
+from ..formats.results import result_format, write_result
+from ..model.errors import BlockflowError, Interrupted, SimulationError
+from ..model.traces import Traces
+from ..views.figures import picture_format
+from ..views.plot import plot_traces
+from ..views.table import printable, summary
+from .arguments import add_model, add_simulation, check_target, simulation
+from .console import FAILED, INTERRUPTED, counted, progress, say, tell
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    add_simulation(parser)
+    for option, doc in (
+        ("--out", "save the rows as .csv, .npz or .mat"),
+        ("--plot", "draw them as .png, .svg or .pdf"),
+    ):
+        parser.add_argument(option, action="append", default=[], metavar="FILE", help=f"{doc}; may be repeated")
+    parser.add_argument(
+        "-q", "--quiet", action="store_true", help="print only warnings, errors and why a run ended early"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    for paths, check_format in ((arguments.out, result_format), (arguments.plot, picture_format)):
+        for path in paths:
+            check_target(path, arguments.model)
+            check_format(path)
+    options = simulation(arguments)
+    diagram = load(arguments.model)
+    if arguments.plot and not diagram.outputs:
+        raise BlockflowError(f'{arguments.model} has nothing to plot: list some signals under "outputs"')
+    try:
+        with progress() as report:
+            result = diagram.simulate(progress=None if arguments.quiet else report, **options)
+    except SimulationError as error:
+        tell(f"error: {error}")
+        _save_partial(error.result, arguments)
+        return FAILED
+    except Interrupted as interruption:
+        tell(str(interruption))
+        _save_partial(interruption.result, arguments)
+        return INTERRUPTED
+    written = _save(result, arguments)
+    if not arguments.quiet:
+        say(f"{printable(result.name or arguments.model)}: {_extent(result)}, solver {result.solver}")
+        say(summary(result))
+        if written:
+            say(f"wrote {', '.join(written)}")
+    if result.message:
+        (tell if arguments.quiet else say)(result.message)
+    return 0 if len(written) == len(arguments.out + arguments.plot) else FAILED
+
+
+def _save(result: Traces, arguments: argparse.Namespace) -> list[str]:
+    """Write every file that can be written, so that one failure does not lose the run."""
+    written = []
+    for paths, write in ((arguments.out, write_result), (arguments.plot, plot_traces)):
+        for path in paths:
+            try:
+                write(result, path)
+                written.append(path)
+            except BlockflowError as error:
+                tell(f"error: {error}")
+    return written
+
+
+def _save_partial(result: Traces | None, arguments: argparse.Namespace) -> None:
+    if result is None or not len(result.t):
+        if arguments.out or arguments.plot:
+            tell("there are no rows, so nothing was written")
+        return
+    if written := _save(result, arguments):
+        tell(f"wrote the rows so far ({_extent(result)}) to {', '.join(written)}")
+    if not arguments.quiet:
+        say(f"{printable(result.name or arguments.model)}: unfinished, {_extent(result)}")
+        say(summary(result))
+
+
+def _extent(result: Traces) -> str:
+    return f"{counted(len(result.t), 'row')} to t = {result.t[-1]:.6g} s"
