@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # text properties under which "$" is a dollar sign
+
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
 _LEGEND_ENTRIES = 7  # as many as fit beside one panel
 
@@ -43,12 +45,10 @@ def new_figure(width: float, height: float, *, on_screen: bool) -> Figure:
     return figure
 
 
-def literal(text: str, longest: int = 80) -> dict[str, Any]:
-    """Properties for `Text.set` that show text as it was typed, cut in the middle if it is very long."""
+def shortened(text: str, longest: int) -> str:
+    """Users' text on one line, cut in the middle if it is too long. Draw it with `**LITERAL`."""
     text = printable(text)
-    if len(text) > longest:
-        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-    return {"text": text, "parse_math": False, "usetex": False}
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
 def legend(axes: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
@@ -60,9 +60,12 @@ def legend(axes: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None
         handles = [*handles[:kept], Line2D([], [], linestyle="none")]
         labels = [*labels[:kept], f"and {len(labels) - kept} more"]
     # The labels go in afterwards, because matplotlib may drop one that starts with an underscore.
-    box = axes.legend(handles, ["-"] * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    blanks = ["-"] * len(labels)
+    box = axes.legend(
+        handles, blanks, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9, labelspacing=0.3
+    )
     for entry, label in zip(box.get_texts(), labels, strict=True):
-        entry.set(**literal(label, 40))
+        entry.set(text=shortened(label, 40), **LITERAL)
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:

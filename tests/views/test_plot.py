@@ -61,7 +61,7 @@ def test_a_vector_gets_a_curve_per_element_and_a_short_legend():
 def test_time_is_in_a_unit_that_suits_the_run(stop, unit, end):
     (axes,) = plot_traces(Traces(T / 10 * stop, {"x": T})).axes
     assert axes.get_xlabel() == f"time ({unit})"
-    assert axes.get_xlim() == (0, end)
+    assert axes.lines[0].get_xdata()[-1] == end
 
 
 @pytest.mark.parametrize("ripple", [0, 1e-13, 1e-5])
@@ -82,6 +82,18 @@ def test_a_long_run_is_thinned_without_losing_a_spike():
     assert len(x) < 20_000
     assert (x[0], x[-1]) == (t[0], t[-1])
     assert dict(zip(x[y != 0], y[y != 0], strict=True)) == {t[row]: value for row, value in spikes.items()}
+
+
+def test_labels_and_legends_fit_on_the_page():
+    signals = {"w" * 200: -1.2345e-4 + 1e-15 * T, "v": np.outer(T, np.arange(20)), "big": -9_999_000 + T}
+    figure = plot_traces(Traces(T, signals, name="a title"))
+    figure.canvas.draw()
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches
+    assert (drawn.min >= page.min).all()
+    assert (drawn.max <= page.max).all()
+    for axes in figure.axes:
+        ticks = [text.get_window_extent().x0 for text in axes.get_yticklabels()]
+        assert axes.yaxis.label.get_window_extent().x1 <= min(ticks)
 
 
 def test_users_text_is_drawn_as_typed(tmp_path):
