@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import json
-import numbers
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .. import blocks as _library  # noqa: F401  (importing the library fills TYPES)
 from ..model import limits
@@ -31,7 +32,7 @@ _CONTENTS = ("blocks", "connections", "outputs", "positions")
 _DOCUMENT_KEYS = ("$schema", "blockflow", *_HEADER, *_CONTENTS, "simulation")
 _SUBSYSTEM_OPTIONS = (*Subsystem.settings, "initial_outputs")
 _SUBSYSTEM_KEYS = ("type", "file", *_HEADER, *_CONTENTS, *_SUBSYSTEM_OPTIONS)
-_KINDS = {dict: "an object, {...}", list: "a list, [...]", str: "text in quotes"}
+_KINDS: dict[type, str] = {dict: "an object, {...}", list: "a list, [...]", str: "text in quotes"}
 _TOO_DEEP = f"subsystems are nested more than {limits.NESTING} deep, or one contains itself"
 _TOO_LARGE = f"larger than {limits.FILE_BYTES // 2**20} MiB"
 
@@ -226,7 +227,7 @@ def _position(name: object, box: Any) -> list[float]:
         not isinstance(name, str)
         or not isinstance(box, list | tuple)
         or len(box) != 4
-        or not all(isinstance(x, numbers.Real) and not isinstance(x, bool) and abs(x) < 1e15 for x in box)
+        or not all(isinstance(x, int | float | np.number) and not isinstance(x, bool) and abs(x) < 1e15 for x in box)
     ):
         raise BlockflowError(f"the position of {shown(name)} must be [left, top, right, bottom], not {shown(box)}")
     return plain(box, "position")

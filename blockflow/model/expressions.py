@@ -240,7 +240,7 @@ def _run(parsed: Parsed, values: Mapping[str, Any]) -> Any:
         count = value[1] if kind == "call" else value if kind == "list" else 1 if value in _PREFIX else 2
         arguments = [stack.pop() for _ in range(count)][::-1]
         if kind == "index":
-            stack.append(_element(*arguments, faults))
+            stack.append(_element(arguments[0], arguments[1], faults))
             continue
         work += sum(argument.size for argument in arguments if isinstance(argument, np.ndarray))
         if work > limits.ARRAY_SIZE:

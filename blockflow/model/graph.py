@@ -173,6 +173,7 @@ class Subsystem(Graph):
     }
     for _name, _setting in settings.items():
         _setting.__set_name__(Graph, _name)
+    del _name, _setting  # else Python would rename the last setting "_setting"
 
     enable: bool
     trigger: str

@@ -92,9 +92,12 @@ def numeric(value: Any, name: str, scope: Mapping[str, Any]) -> Any:
             raise BlockflowError(f"{name}: {error}") from None
     if not isinstance(value, list):
         return float(value)
-    items = [numeric(item, name, scope) if isinstance(item, str | list) else item for item in value]
-    if sum(item.size for item in items if isinstance(item, np.ndarray)) > limits.ARRAY_SIZE:
-        raise BlockflowError(f"{name} has more than {limits.ARRAY_SIZE:,} numbers")
+    items, size = [], 0
+    for item in value:
+        items.append(numeric(item, name, scope) if isinstance(item, str | list) else item)
+        size += getattr(items[-1], "size", 1)
+        if size > limits.ARRAY_SIZE:
+            raise BlockflowError(f"{name} has more than {limits.ARRAY_SIZE:,} numbers")
     try:
         array = np.array(items, dtype=float)
     except ValueError:
