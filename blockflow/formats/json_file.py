@@ -49,10 +49,6 @@ def from_data(data: Any, folder: PathLike | None = None) -> Document:
     return _Reader().whole(data, _Place(folder=None if folder is None else checked_path(folder)))
 
 
-class _Placed(BlockflowError):
-    """An error that already says where it is."""
-
-
 @dataclass(frozen=True)
 class _Place:
     """Where a value stands: in which file, under which keys, and in which block."""
@@ -70,15 +66,17 @@ class _Place:
         line = json_text.line_of(self.text, (*self.trail, *keys))
         path = "/".join(self.blocks)
         parts = (self.source + (f", line {line}" if line else ""), path, message)
-        return _Placed(": ".join(part for part in parts if part), path or None)
+        error = BlockflowError(": ".join(part for part in parts if part), path or None)
+        vars(error)["placed"] = True  # so that the levels outside do not add their place as well
+        return error
 
     @contextmanager
     def at(self, *keys: str | int) -> Iterator[None]:
         try:
             yield
-        except _Placed:
-            raise
         except BlockflowError as error:
+            if hasattr(error, "placed"):
+                raise
             raise self.error(str(error), *keys) from error.__cause__
 
     def member(self, data: dict[str, Any], key: str, kind: type) -> Any:
