@@ -78,7 +78,9 @@ class _Factor(Parameter):
 class Gain(Block):
     """Multiplies by a constant.
 
-    out = gain · in
+        out = gain · in
+
+    To multiply by a matrix, use MatrixGain.
     """
 
     gain = _Factor(doc="the factor; a list gives one for each element")
@@ -95,7 +97,9 @@ class Gain(Block):
 class MatrixGain(Block):
     """Multiplies a vector by a constant matrix.
 
-    out[i] = Σⱼ gain[i][j] · in[j]
+        out[i] = Σⱼ gain[i][j] · in[j]
+
+    A scalar input is expanded to the number of columns.
     """
 
     gain = Parameter(doc="the matrix, as a list of rows; a plain list is one row", shape="matrix")
@@ -120,7 +124,9 @@ class MatrixGain(Block):
 class Sum(Block):
     """Adds and subtracts its inputs.
 
-    out = ± in1 ± in2 ± …
+        out = ± in1 ± in2 ± …
+
+    Inputs that have units must have the same one.
     """
 
     signs = _Symbols("+-", "+ or - for each input")
@@ -143,7 +149,9 @@ class Sum(Block):
 class Product(Block):
     """Multiplies and divides by its inputs.
 
-    out = 1 ×÷ in1 ×÷ in2 ×÷ …
+        out = 1 ×÷ in1 ×÷ in2 ×÷ …
+
+    Division by zero is an error.
     """
 
     operations = _Symbols("*/", "* or / for each input")
@@ -167,7 +175,9 @@ class Product(Block):
 class Reduce(Block):
     """Combines the elements of a vector into one number.
 
-    out = operation(in[0], in[1], …)
+        out = operation(in[0], in[1], …)
+
+    To combine several signals element by element, use Sum, Product, Min or Max.
     """
 
     operation = Choice("sum", "product", "mean", "min", "max", doc="how the elements are combined")
@@ -212,9 +222,11 @@ class _Extreme(Block):
 
 
 class Min(_Extreme):
-    """The least of its inputs. For the least element of one vector, use Reduce.
+    """The least of its inputs.
 
-    out = min(in1, in2, …)
+        out = min(in1, in2, …)
+
+    For the least element of one vector, use Reduce.
     """
 
     def setup(self) -> None:
@@ -222,9 +234,11 @@ class Min(_Extreme):
 
 
 class Max(_Extreme):
-    """The greatest of its inputs. For the greatest element of one vector, use Reduce.
+    """The greatest of its inputs.
 
-    out = max(in1, in2, …)
+        out = max(in1, in2, …)
+
+    For the greatest element of one vector, use Reduce.
     """
 
     def setup(self) -> None:
@@ -234,7 +248,9 @@ class Max(_Extreme):
 class Abs(Block):
     """The absolute value.
 
-    out = |in|
+        out = |in|
+
+    The corner at zero is located.
     """
 
     in_ = InputPort(doc="the signal")
@@ -249,7 +265,9 @@ class Abs(Block):
 class Sign(Block):
     """The sign of its input.
 
-    out = 1 if in > 0, −1 if in < 0, else 0
+        out = 1 if in > 0, −1 if in < 0, else 0
+
+    The jump at zero is located.
     """
 
     in_ = InputPort(doc="the signal")
@@ -263,9 +281,11 @@ class Sign(Block):
 
 
 class Sqrt(Block):
-    """The square root. A negative input is an error; Math has a signed root.
+    """The square root.
 
-    out = √in
+        out = √in
+
+    A negative input is an error; Math has a signed root.
     """
 
     unit = Unit()
@@ -307,7 +327,9 @@ class Rounding(Block):
 class Modulo(Block):
     """The remainder after a division. It has the sign of the divisor, or of the dividend.
 
-    out = in − divisor · floor(in / divisor)   or   out = in − divisor · trunc(in / divisor)
+        out = in − divisor · floor(in / divisor)   or   out = in − divisor · trunc(in / divisor)
+
+    A divisor of zero is an error.
     """
 
     divisor = Parameter(None, doc="the divisor, if its port is not wired")

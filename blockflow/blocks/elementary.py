@@ -102,7 +102,9 @@ class Math(Block):
 class Power(Block):
     """Raises its input to a power.
 
-    out = in ^ exponent
+        out = in ^ exponent
+
+    A negative input needs a whole exponent.
     """
 
     exponent = Parameter(None, doc="the exponent, if its port is not wired")
@@ -123,7 +125,9 @@ class Power(Block):
 class Atan2(Block):
     """The angle of the point (x, y), from −π to π.
 
-    out = atan2(y, x)
+        out = atan2(y, x)
+
+    The jump on the negative x axis is located.
     """
 
     y = InputPort(doc="the ordinate")

@@ -33,7 +33,9 @@ __all__ = ["Assertion", "Compare", "CrossingCounter", "Logic", "MultiportSwitch"
 class Compare(Block):
     """Compares a signal with another, or with a constant.
 
-    out = 1 if in1 operator in2, else 0
+        out = 1 if in1 operator in2, else 0
+
+    Equality is exact, so it suits signals that hold whole numbers.
     """
 
     operator = Choice(">", ">=", "<", "<=", "==", "!=", doc="the comparison")
@@ -119,7 +121,9 @@ class Switch(Block):
 class MultiportSwitch(Block):
     """Passes on the input that an index picks.
 
-    out = in1 while ⌊index⌋ = first_index, in2 while it is one more, and so on
+        out = in1 while ⌊index⌋ = first_index, in2 while it is one more, and so on
+
+    A vector index chooses for each element separately.
     """
 
     inputs = Count(2, "number of inputs to choose from")
@@ -149,7 +153,9 @@ class MultiportSwitch(Block):
 class CrossingCounter(Block):
     """Counts the zero crossings of its input.
 
-    out increases by 1 each time in reaches or passes zero in the given direction
+        out increases by 1 each time in reaches or passes zero in the given direction
+
+    Each crossing counts once, even if several fall within one solver step.
     """
 
     direction = Choice("either", "rising", "falling", doc="which crossings count")
@@ -192,7 +198,9 @@ class Stop(Block):
 class Assertion(Block):
     """Ends the run with an error as soon as its input is false, or outside the bounds if it has any.
 
-    in ≠ 0   or, with bounds,   lower ≤ in ≤ upper
+        in ≠ 0   or, with bounds,   lower ≤ in ≤ upper
+
+    Every element of a vector is checked.
     """
 
     message = Text("the assertion failed", "what the error says")

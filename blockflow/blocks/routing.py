@@ -20,7 +20,9 @@ T = TypeVar("T")
 class Mux(Routing):
     """Joins scalars and vectors into one vector.
 
-    out = [in1, in2, …]
+        out = [in1, in2, …]
+
+    Elements keep their units.
     """
 
     inputs = Count(2, "number of inputs")
@@ -35,7 +37,9 @@ class Mux(Routing):
 class Demux(Routing):
     """Splits a vector into consecutive parts, equal unless `widths` says otherwise.
 
-    [out1, out2, …] = in
+        [out1, out2, …] = in
+
+    Elements keep their units.
     """
 
     outputs = Count(2, "number of outputs")
@@ -71,7 +75,9 @@ class Demux(Routing):
 class Selector(Routing):
     """Picks, reorders or repeats the elements of a vector.
 
-    out[i] = in[indices[i]]
+        out[i] = in[indices[i]]
+
+    An index past the end is an error.
     """
 
     indices = Parameter(doc="the elements to pick, counting from 0", shape="vector", integer=True, at_least=0)

@@ -45,7 +45,9 @@ _MOST_CYCLES = limits.TICKS
 class Constant(Block):
     """A value that never changes.
 
-    out = value
+        out = value
+
+    The value may be an expression over the diagram's parameters.
     """
 
     value = Parameter(doc="the value; a list gives a vector")
@@ -61,7 +63,9 @@ class Constant(Block):
 class Clock(Block):
     """The time since the run began.
 
-    out = t
+        out = t
+
+    For a sampled clock, follow it with a ZeroOrderHold.
     """
 
     out = OutputPort("s", "the time", quantity="time")
@@ -74,7 +78,9 @@ class Clock(Block):
 class Step(Block):
     """One jump from a value to another.
 
-    out = before while t < time, then after
+        out = before while t < time, then after
+
+    A row at the time of the jump holds the value after it.
     """
 
     time = Parameter(1, "s", "time of the jump")
@@ -96,7 +102,9 @@ class Step(Block):
 class Ramp(Block):
     """A value that starts to change at a steady rate.
 
-    out = initial + slope · max(t − time, 0)
+        out = initial + slope · max(t − time, 0)
+
+    A negative time starts it part of the way up.
     """
 
     slope_ = Parameter(1, doc="change per second")
@@ -118,7 +126,9 @@ class Ramp(Block):
 class Sine(Block):
     """A sine wave.
 
-    out = offset + amplitude · sin(2π · frequency · t + phase)
+        out = offset + amplitude · sin(2π · frequency · t + phase)
+
+    The solver takes at least 16 steps in each cycle.
     """
 
     amplitude = Parameter(doc="peak height above the offset")
@@ -141,8 +151,10 @@ class Sine(Block):
 class Chirp(Block):
     """A sine wave whose frequency sweeps from f₀ to f₁ in a time T, and goes on in the same way.
 
-    f = f₀ + (f₁ − f₀) · t / T   or   f = f₀ · (f₁ / f₀)^(t / T)
-    out = offset + amplitude · sin(2π ∫ f dt + phase)
+        f = f₀ + (f₁ − f₀) · t / T   or   f = f₀ · (f₁ / f₀)^(t / T)
+        out = offset + amplitude · sin(2π ∫ f dt + phase)
+
+    The solver takes at least 16 steps in each cycle.
     """
 
     initial_frequency = Parameter(unit="Hz", doc="f₀, the frequency at t = 0", at_least=0)
@@ -194,7 +206,9 @@ class Chirp(Block):
 class Pulse(Wave):
     """A train of rectangular pulses.
 
-    out = amplitude while t ≥ delay and (t − delay) mod period < width, else 0
+        out = amplitude while t ≥ delay and (t − delay) mod period < width, else 0
+
+    The solver stops at both edges of every pulse, however short.
     """
 
     amplitude = Parameter(doc="height of a pulse")
@@ -220,8 +234,10 @@ def _delay(phase: float, period: Fraction) -> Fraction:
 class Square(Wave):
     """A square wave that starts each cycle high.
 
-    x = (frequency · t + phase / 2π) mod 1
-    out = offset + amplitude while x < duty, else offset − amplitude
+        x = (frequency · t + phase / 2π) mod 1
+        out = offset + amplitude while x < duty, else offset − amplitude
+
+    For a wave from zero, with times in seconds, use Pulse.
     """
 
     amplitude = Parameter(doc="height above and below the offset")
@@ -240,9 +256,11 @@ class Square(Wave):
 class Sawtooth(Wave):
     """A sawtooth or triangle wave that starts each cycle at its lowest.
 
-    x = (frequency · t + phase / 2π) mod 1
-    out = offset + amplitude · (2x / rise − 1)                while x < rise
-    out = offset + amplitude · (2(1 − x) / (1 − rise) − 1)    after that
+        x = (frequency · t + phase / 2π) mod 1
+        out = offset + amplitude · (2x / rise − 1)                while x < rise
+        out = offset + amplitude · (2(1 − x) / (1 − rise) − 1)    after that
+
+    A rise of 0 gives a falling sawtooth.
     """
 
     amplitude = Parameter(doc="peak height above and below the offset")
