@@ -103,7 +103,8 @@ class Block:
 
     def replace(self, /, **changes: Any) -> Self:
         """A copy with some parameters changed."""
-        other = copy.copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
         for name, value in changes.items():
             if name.removesuffix("_") not in self.settings:
                 raise BlockflowError(unknown("parameter", name, self.settings))

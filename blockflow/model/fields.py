@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any, Final, Literal
 
 from .parameters import REQUIRED, Field
 
 When = Callable[[Any], bool] | None
 Value = float | str  # a number, or the attribute of a parameter or `Derived` value
-ANY = "any"
+ANY: Final = "any"
 
 
 class Same:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from . import limits
 from .block import Block, Input
@@ -109,6 +109,14 @@ class Graph:
             raise BlockflowError(f"there is already an output named {name!r}")
         self.outputs[name] = self._spelled(source)
 
+    def copy(self) -> Self:
+        """A copy that can be edited without changing this one."""
+        other = copy.copy(self)
+        for part, value in vars(self).items():
+            vars(other)[part] = copy.copy(value)
+        other.blocks = {name: b.copy() if isinstance(b, Graph) else b.replace() for name, b in self.blocks.items()}
+        return other
+
     def __getitem__(self, name: str) -> Handle:
         if name not in self.blocks:
             raise BlockflowError(unknown("block", name, self.blocks))
@@ -145,7 +153,9 @@ class Graph:
             if len(only := required or list(ports)) == 1:
                 return end, only[0]
             choices = listed(f"{end}.{name}" for name in ports)
-            raise BlockflowError(f"{end} has several {kind}s; say which: {choices}" if ports else f"{end} has no {kind}", end)
+            raise BlockflowError(
+                f"{end} has several {kind}s; say which: {choices}" if ports else f"{end} has no {kind}", end
+            )
         if not splits:
             raise BlockflowError(unknown("block", end.rpartition(".")[0] or end, self.blocks))
         name, port = splits[-1]
@@ -192,7 +202,9 @@ class Subsystem(Graph):
         super().__init__(name, parameters, description=description)
         if not isinstance(initial_outputs, Mapping | None):
             raise BlockflowError(f"initial_outputs must map output names to values, not be {shown(initial_outputs)}")
-        self.initial_outputs = {key: plain(value, f"initial output {key}") for key, value in (initial_outputs or {}).items()}
+        self.initial_outputs = {
+            key: plain(value, f"initial output {key}") for key, value in (initial_outputs or {}).items()
+        }
         for key in options:
             if key not in self.settings:
                 raise BlockflowError(unknown("subsystem option", key, self.settings))

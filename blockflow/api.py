@@ -1,0 +1,176 @@
+"""Diagram, Model, Result and load: the plain data of the lower layers, with the means to run, save and plot it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import blocks  # noqa: F401  (defines the types that a file can name)
+from .engine.program import Program, build
+from .model.errors import BlockflowError, shown
+from .model.graph import Graph
+from .model.settings import Settings, checked_options
+from .model.traces import Traces
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from .engine.link import Linked
+    from .engine.probe import Probe
+    from .engine.run import Progress
+    from .engine.session import Session
+
+FilePath = str | os.PathLike[str]
+
+
+class Result(Traces):
+    """What a run recorded: `result.t`, and `result[name]` for each output."""
+
+    def plot(self, path: FilePath | None = None, outputs: Sequence[str] | None = None) -> Figure:
+        """Draw one panel per quantity, and save the picture if given a path."""
+        from .views.plot import plot_traces
+
+        return plot_traces(self, path, outputs)
+
+    def save(self, path: FilePath) -> None:
+        """Write a .csv, .npz or .mat file."""
+        from .formats.results import write_result
+
+        write_result(self, path)
+
+    def to_pandas(self) -> DataFrame:
+        """A table of the outputs, indexed by time."""
+        from .formats.results import to_frame
+
+        return to_frame(self)
+
+
+class Model:
+    """A checked and compiled diagram. It can run many times, from several threads, and later edits do not reach it."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self._program = build(diagram)
+        self._diagram = diagram.copy()
+        self._simulation = checked_options(diagram.simulation)
+        self._linked = _link(self._program)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._diagram,)  # addresses mean nothing in another process
+
+    @property
+    def states(self) -> list[str]:
+        """The continuous states, as `block.state`."""
+        return self._program.states
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of what a run records."""
+        return list(self._program.outputs)
+
+    @property
+    def block_count(self) -> int:
+        """How many blocks there are with subsystems opened."""
+        return sum(not leaf.role for leaf in self._program.flat.leaves)
+
+    @property
+    def loops(self) -> list[list[str]]:
+        """The blocks of each algebraic loop."""
+        return self._program.loop_blocks
+
+    def simulate(
+        self,
+        stop: float | None = None,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> Result:
+        """Run from time zero.
+
+        `parameters` sets diagram parameters, or a block's as `block.parameter`, for this run. The options are
+        `output_step`, `solver`, `rtol`, `atol`, `max_step` and `step`. `progress(t, stop)` is called about ten times a
+        second, and can end the run by raising KeyboardInterrupt.
+        """
+        from .engine.run import Runner
+
+        session, values = self._session(parameters, {"stop": stop, **options})
+        return Runner(session, Result, values).finish(progress)
+
+    def probe(self, parameters: Mapping[str, Any] | None = None) -> Probe:
+        """The model at time zero, for evaluating its derivatives and outputs at any state."""
+        from .engine.probe import Probe
+
+        return Probe(self._session(parameters, {"stop": 1.0, "output_step": 1.0})[0])
+
+    def _session(self, parameters: Mapping[str, Any] | None, options: dict[str, Any]) -> tuple[Session, dict[str, Any]]:
+        from .engine.session import Session, check_size
+
+        program, linked, image, values = self._program, self._linked, self._program.image, self._program.values
+        if parameters is not None and (edits := program.edits(parameters)):
+            if patch := program.patched(edits):
+                image, values = patch
+            else:
+                program = build(self._diagram, edits)
+                linked, image, values = _link(program), program.image, program.values
+        scope = values[program.flat.scopes[0]]
+        settings = Settings.of(self._simulation | checked_options(options), scope)
+        check_size(program, settings)
+        used = {**(parameters or {}), **scope}
+        return Session(linked, image, settings), {
+            name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+            for name, value in used.items()
+        }
+
+
+def _link(program: Program) -> Linked:
+    from .engine.link import Linked
+
+    return Linked(program)
+
+
+class Diagram(Graph):
+    """Blocks, wires, parameters and the outputs to record. `simulation` holds default options for `simulate`."""
+
+    def __init__(
+        self,
+        name: str = "",
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        description: str = "",
+        simulation: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(name, parameters, description=description)
+        self.simulation = checked_options({} if simulation is None else simulation)
+
+    def __repr__(self) -> str:
+        return f"<Diagram {self.name!r}: {len(self.blocks)} blocks, {len(self.connections)} wires>"
+
+    def compile(self) -> Model:
+        """Check the diagram and load its blocks' machine code."""
+        return Model(self)
+
+    def simulate(self, stop: float | None = None, **options: Any) -> Result:
+        """Compile and run; see `Model.simulate`."""
+        return self.compile().simulate(stop, **options)
+
+    def save(self, path: FilePath) -> None:
+        """Write a JSON file that loads back to an equal diagram."""
+        from .formats.json_file import write_document
+
+        write_document(path, self, self.simulation)
+
+
+def load(path: FilePath) -> Diagram:
+    """Read a diagram from a file, or a bundled model by its name."""
+    from .formats import bundled, json_file
+
+    if not isinstance(path, str | os.PathLike):
+        raise BlockflowError(f"load takes a path or a bundled model's name, not {shown(path)}")
+    graph, simulation = json_file.read_document(bundled.find(path))
+    diagram = Diagram(simulation=simulation)
+    vars(diagram).update(vars(graph))
+    return diagram

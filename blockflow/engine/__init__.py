@@ -1,0 +1,1 @@
+"""From a graph to recorded traces: flatten, check, lay out, order, link, run."""

@@ -1,0 +1,172 @@
+"""What `Crossing`, `History` and `self.wake` do. The same code is compiled, and run by Python callbacks.
+
+A crossing has three slots: its margin, negative once its stored answer is out of date; that answer; and a flag that
+makes a chattering kink follow its input freely.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .memory import (
+    ALARM,
+    CHANGED,
+    COMMIT,
+    FROZEN,
+    MAX_STEP,
+    NOW,
+    PAST,
+    PAST_COUNT,
+    PAST_STRIDE,
+    PHASE,
+    SAME_TIME,
+    START,
+    STOP,
+    Doubles,
+    T,
+    doubles_at,
+)
+
+MARGIN, MODE, LOOSE = 0, 1, 2
+CROSSING_SIZE = 3
+# A history is a crossing whose answer is the smooth piece of the past being read, from MODE to PIECE_END.
+PIECE_END, COLUMN, CURSOR, DELAY, LAST = 3, 4, 5, 6, 7
+HISTORY_SIZE = 8
+# A segment is its start time and 1/length, then for each history its piece's start and five coefficients.
+SEGMENT_HEAD, SEGMENT_COLUMN = 2, 6
+TINY = 1e-300
+
+
+class Cell:
+    """The slots of one crossing or history."""
+
+    def __init__(self, mem: Doubles, slot: int) -> None:
+        self.mem, self.slot = mem, slot
+
+    def above(self, a: float, b: float) -> bool:
+        mem, slot = self.mem, self.slot
+        gap = float(a - b)
+        phase = mem[PHASE]
+        if phase >= COMMIT:
+            mem[slot + MODE] = gap > 0.0
+        elif mem[slot + LOOSE] != 0.0:
+            return gap > 0.0
+        held = mem[slot + MODE] != 0.0
+        mem[slot] = gap - TINY if held else -gap
+        return held if phase == FROZEN else gap > 0.0
+
+    def at_least(self, a: float, b: float) -> bool:
+        return not self.above(b, a)
+
+    def floor(self, x: float) -> float:
+        mem, slot = self.mem, self.slot
+        phase = mem[PHASE]
+        present = np.floor(float(x))
+        if phase >= COMMIT:
+            mem[slot + MODE] = present
+        elif mem[slot + LOOSE] != 0.0:
+            return present
+        held = mem[slot + MODE]
+        part = x - held
+        mem[slot] = -TINY if part == 1.0 else part * (1.0 - part)
+        return held if phase == FROZEN else present
+
+    def interval(self, x: float, points: Any) -> int:
+        mem, slot = self.mem, self.slot
+        phase = mem[PHASE]
+        held = present = int(mem[slot + MODE])
+        loose = mem[slot + LOOSE] != 0.0
+        if phase != FROZEN or loose:
+            present, high = 0, len(points)
+            while present < high:
+                middle = (present + high) // 2
+                if points[middle] <= x:
+                    present = middle + 1
+                else:
+                    high = middle
+            if phase >= COMMIT:
+                mem[slot + MODE] = held = present
+        if not loose:
+            margin = x - points[held - 1] if held > 0 else 1.0
+            if held < len(points):
+                margin = -TINY if x == points[held] else margin * (points[held] - x)
+            mem[slot] = margin
+        return present
+
+    def edge(self, x: float) -> float:
+        # The stored answer is ±1 off zero, ±0.5 on zero after coming from that side, and 0 on zero since the start.
+        mem, slot = self.mem, self.slot
+        phase = mem[PHASE]
+        held = mem[slot + MODE]
+        side = 1.0 if x > 0.0 else -1.0 if x < 0.0 else 0.0
+        direction = 0.0
+        if phase == START:
+            mem[slot + MODE] = held = side
+        elif phase != FROZEN:
+            new = side
+            if abs(held) == 1.0 and side != held:
+                direction = -held
+                new = side if side != 0.0 else held / 2
+            elif side == 0.0:
+                new = held
+            elif held == side / 2 or (held == 0.0 and (mem[T] > 1e-6 * mem[STOP] or abs(x) > 1e-9)):
+                direction = side  # passing through counted on arrival, and drifting off a first zero is no edge
+            if phase == COMMIT and new != held:
+                mem[slot + MODE] = held = new
+                mem[CHANGED] = slot
+        mem[slot] = held * x - TINY if abs(held) == 1.0 else -abs(x)
+        return direction
+
+    def delayed(self, delay: float, initial: float) -> float:
+        mem, slot = self.mem, self.slot
+        then = mem[T] - delay
+        slack = SAME_TIME * mem[T]
+        past, count, stride = doubles_at(int(mem[PAST])), int(mem[PAST_COUNT]), int(mem[PAST_STRIDE])
+        column, at = int(mem[slot + COLUMN]), int(mem[slot + CURSOR])
+        first, last = mem[slot + MODE], mem[slot + PIECE_END]
+        mem[slot + DELAY] = delay
+        if mem[PHASE] >= COMMIT:
+            if count > 0 and not first <= then + slack < last:
+                while at + 1 < count and past[(at + 1) * stride] <= then + slack:
+                    at += 1
+                while at > 0 and past[at * stride] > then + slack:
+                    at -= 1
+                first = past[at * stride + column] if then + slack >= 0.0 else -math.inf
+                ahead = at
+                while ahead < count and past[ahead * stride + column] <= first:
+                    ahead += 1
+                last = past[ahead * stride + column] if ahead < count else math.inf
+                mem[slot + MODE], mem[slot + PIECE_END] = first, last
+            if mem[NOW] < last + delay < mem[ALARM]:
+                mem[ALARM] = last + delay
+        mem[slot] = last - then + slack if then + 2 * slack >= first else then - first
+        if first < 0.0:
+            return float(initial)
+        then = max(then, first)
+        while at + 1 < count and past[(at + 1) * stride] <= then and past[(at + 1) * stride + column] <= first:
+            at += 1
+        while at > 0 and (past[at * stride] > then or past[at * stride + column] > first):
+            at -= 1
+        mem[slot + CURSOR] = at
+        s = min((then - past[at * stride]) * past[at * stride + 1], 4.0)
+        c = at * stride + column
+        return past[c + 1] + s * (past[c + 2] + s * (past[c + 3] + s * (past[c + 4] + s * past[c + 5])))
+
+
+class Clockwork:
+    """The methods that every block's `self` has."""
+
+    _mem: Doubles
+
+    def wake(self, time: float) -> None:
+        mem = self._mem
+        if mem[NOW] < time < mem[ALARM]:
+            mem[ALARM] = time
+
+    def limit_step(self, step: float) -> None:
+        mem = self._mem
+        if 0.0 < step < mem[MAX_STEP]:
+            mem[MAX_STEP] = step

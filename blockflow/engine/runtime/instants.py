@@ -1,0 +1,134 @@
+"""What happens at an instant: clocks tick, crossings change their answers, and states jump, until all agree."""
+
+from __future__ import annotations
+
+import math
+
+from ..native.memory import (
+    ALARM,
+    CHANGED,
+    COMMIT,
+    FROZEN,
+    HEADER,
+    MAX_STEP,
+    NOW,
+    PHASE,
+    SAME_TIME,
+    SETTLING,
+    invoke,
+)
+from ..native.primitives import LOOSE, MODE
+from ..native.routines import routine
+from ..tasks import COUNT, GATE, OFFSET, PERIOD
+from .evaluate import compute, is_sound, walk
+from .record import BAD_INSTANT, CHATTER, DONE, HALTED, LOGGED_EVENTS, RESTART, UNSETTLED, Run
+
+ROUNDS = 1000
+
+
+@routine
+def play_round(run: Run) -> int:
+    """Compute all outputs, then all updates and jumps, and apply those together. Returns whether all is finite."""
+    mem, limits, n, stored = run.mem, run.limits, run.n, run.stored
+    mem[CHANGED], mem[ALARM], mem[MAX_STEP] = 0.0, math.inf, run.max_step
+    for i in range(n):
+        mem[HEADER + i] = run.y[i]
+        mem[HEADER + 2 * stored + i] = 0.0  # a disabled block sets no derivative
+    for k in range(1, limits[0], 4):
+        slot, held = HEADER + limits[k], mem[limits[k + 3] + MODE]
+        lower, upper = mem[limits[k + 1]], mem[limits[k + 2]]
+        run.y[limits[k]] = mem[slot] = (
+            lower if held < 0.0 else upper if held > 0.0 else min(max(mem[slot], lower), upper)
+        )
+    for i in range(HEADER, HEADER + stored):
+        mem[i + stored] = mem[i]
+    compute(run, run.t, run.y, run.ordered)
+    for k in range(1, limits[0], 4):
+        x, dx = run.y[limits[k]], mem[HEADER + 2 * stored + limits[k]]
+        held = -1.0 if x <= mem[limits[k + 1]] and dx <= 0.0 else 1.0 if x >= mem[limits[k + 2]] and dx >= 0.0 else 0.0
+        if held != mem[limits[k + 3] + MODE]:
+            mem[limits[k + 3] + MODE], mem[CHANGED] = held, limits[k + 3]
+    if run.take_slopes != 0:
+        run.announced = mem[MAX_STEP]
+        invoke(run.take_slopes, run)
+    walk(run, run.ends)
+    for k in range(1, limits[0], 4):
+        if mem[HEADER + stored + limits[k]] != run.y[limits[k]]:
+            mem[limits[k + 3] + MODE] = 0.0
+    for i in range(stored):
+        value = mem[HEADER + stored + i]
+        if value != mem[HEADER + i]:
+            if not abs(value) < math.inf:
+                return 0
+            mem[HEADER + i], mem[CHANGED] = value, HEADER + i
+            if i < n:
+                run.y[i] = value
+    return 1
+
+
+@routine
+def settle(run: Run) -> int:
+    """Carry out the instant at `run.t`, and find the next."""
+    mem, clocks, t = run.mem, run.clocks, run.t
+    now = mem[NOW] = t + SAME_TIME * t
+    run.instants += 1
+    run.instant, run.fresh, run.renew = t, 1, 1
+    target = math.inf
+    for k in range(1, clocks[0]):
+        clock = clocks[k]
+        if mem[clock + OFFSET] + mem[clock + COUNT] * mem[clock + PERIOD] <= now:
+            mem[clock + GATE] = 1.0
+            mem[clock + COUNT] += 1.0
+        target = min(target, mem[clock + OFFSET] + mem[clock + COUNT] * mem[clock + PERIOD])
+    mem[PHASE], mem[SETTLING] = COMMIT, 1.0
+    status, rounds = RESTART, 0
+    while True:
+        if not play_round(run):
+            return BAD_INSTANT
+        for k in range(1, clocks[0]):
+            mem[clocks[k] + GATE] = 0.0
+        for k in range(1, run.halts[0]):
+            if mem[run.halts[k]] != 0.0 and status != HALTED:
+                status, run.culprit = HALTED, run.halts[k]
+        if mem[CHANGED] == 0.0:
+            break
+        rounds += 1
+        if rounds > ROUNDS + run.stored:
+            run.culprit = int(mem[CHANGED])
+            return UNSETTLED
+    mem[PHASE], mem[SETTLING] = FROZEN, 0.0
+    if not is_sound(run, run.signals):
+        return BAD_INSTANT
+    target = min(target, mem[ALARM])
+    run.target = target if target + SAME_TIME * target < run.stop else run.stop
+    run.announced = mem[MAX_STEP]
+    return DONE if status == RESTART and t >= run.stop else status
+
+
+@routine
+def count_event(run: Run) -> int:
+    """Log the crossing that ended a step. Returns CHATTER once events come so fast that the run would never end."""
+    mem, guard, t = run.mem, run.trigger, run.t
+    run.culprit = run.watched[1 + guard]
+    if run.events < LOGGED_EVENTS:
+        run.log[2 * run.events], run.log[2 * run.events + 1] = t, run.culprit
+    run.events += 1
+    for other in range(run.guards):
+        if mem[run.watched[1 + other] + LOOSE] < t:
+            mem[run.watched[1 + other] + LOOSE] = 0.0
+    if run.kinks[guard] != 0:
+        # Both sides of a kink agree, so one that rounding flips to and fro can be left to the solver for a while.
+        if t - run.streaks[2 * guard] > 1e-5 * run.stop:
+            run.streaks[2 * guard], run.streaks[2 * guard + 1] = t, 0.0
+        run.streaks[2 * guard + 1] += 1.0
+        if run.streaks[2 * guard + 1] > 10.0:
+            mem[run.culprit + LOOSE] = t + 0.02 * run.stop
+    if run.events % 1000 == 0:
+        if t - run.burst_mark <= 1e-8 * run.stop:
+            return CHATTER
+        run.burst_mark = t
+    if run.events % 20000 == 0:
+        if t - run.swarm_mark <= 2e-4 * run.stop:
+            return CHATTER
+        run.swarm_mark = t
+    return RESTART

@@ -1,0 +1,1 @@
+"""Integration methods. Each takes steps and hands them to `runtime.steps.accept`."""
