@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from pvlib import pvsystem
 from pytest import approx
+from rigs import rig
 
 import blockflow as bf
-from blockflow.blocks import Clock, Constant, Gain, MPPTArray, PVArray, PVModule
+from blockflow.blocks import MPPTArray, PVArray, PVModule, Ramp
 
 LAWS = ["datasheet", "band_gap"]
 
@@ -25,17 +26,7 @@ def circuit(law, irradiance, temperature, rs=0.221, rsh=415.405):
 
 
 def driven(block, **inputs):
-    """Run a block for 1 s. An input given as [x] rises from 0 to x."""
-    diagram = bf.Diagram()
-    pv, clock = diagram.add("pv", block), diagram.add("clock", Clock())
-    for port, value in inputs.items():
-        if isinstance(value, list):
-            diagram.connect(clock, diagram.add(port, Gain(value[0], unit=block.input_ports()[port].unit)), pv[port])
-        else:
-            diagram.connect(diagram.add(port, Constant(value)), pv[port])
-    for port in block.output_ports():
-        diagram.output(port, pv[port])
-    return diagram.simulate(stop=1, output_step=0.02)
+    return rig(block, " ".join(block.output_ports()), **inputs).simulate(stop=1, output_step=0.02)
 
 
 @pytest.mark.parametrize(
@@ -114,19 +105,19 @@ def test_a_number_in_gives_a_number_out():
 
 @pytest.mark.parametrize("law", LAWS)
 def test_the_array_block_follows_pvlibs_curve(law):
-    result = driven(PVArray(3, 2, temperature_law=law), irradiance=800, temperature=47, voltage=[300])
+    result = driven(PVArray(3, 2, temperature_law=law), irradiance=800, temperature=47, voltage=Ramp(300))
     expected = 2 * pvsystem.i_from_v(100 * result.t, *circuit(law, 800, 47))
     assert result["current"] == approx(expected, rel=1e-9)
     assert result["power"] == approx(300 * result.t * expected, rel=1e-9)
 
 
 def test_the_module_block_is_at_25_degrees_unless_told():
-    result = driven(PVModule(), irradiance=1000, voltage=[40])
+    result = driven(PVModule(), irradiance=1000, voltage=Ramp(40))
     assert result["current"] == approx(pvsystem.i_from_v(40 * result.t, *circuit("datasheet", 1000, 25)), rel=1e-9)
 
 
 def test_the_tracker_holds_pvlibs_maximum_power_from_darkness_to_noon():
-    result = driven(MPPTArray(3, 2), irradiance=[1000], temperature=40)
+    result = driven(MPPTArray(3, 2), irradiance=Ramp(1000), temperature=40)
     expected = pvsystem.singlediode(*circuit("datasheet", 1000 * result.t[1:], 40))
     assert result["power"] == approx([0, *6 * expected["p_mp"]], rel=1e-9)
     assert result["voltage"] == approx([0, *3 * expected["v_mp"]], rel=1e-6)
@@ -134,7 +125,7 @@ def test_the_tracker_holds_pvlibs_maximum_power_from_darkness_to_noon():
 
 @pytest.mark.parametrize("temperature", [298.15, -300])
 def test_an_impossible_temperature_ends_a_run(temperature):
-    with pytest.raises(bf.BlockflowError, match=r"pv.*cell temperature must be"):
+    with pytest.raises(bf.BlockflowError, match=r"block.*cell temperature must be"):
         driven(MPPTArray(), irradiance=1000, temperature=temperature)
 
 

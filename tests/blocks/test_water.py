@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from rigs import rig
 
 import blockflow as bf
 from blockflow.blocks import CentrifugalPump, Constant, FixedGateTurbine, Pipe, Step, Tank
@@ -10,12 +11,8 @@ every_solver = pytest.mark.parametrize("solver", ["auto", "Radau", "BDF", "RK45"
 
 def run(block, stop=1, solver="auto", **inputs):
     """Run one block, fed by numbers or sources, and record all of its outputs."""
-    diagram = bf.Diagram()
-    tested = diagram.add("tested", block)
-    for port, source in inputs.items():
-        diagram.connect(diagram.add(port, source if isinstance(source, Step) else Constant(source)), tested[port])
-    for port in block.output_ports():
-        diagram.output(port, tested[port])
+    sources = {port: source if isinstance(source, Step) else Constant(source) for port, source in inputs.items()}
+    diagram = rig(block, " ".join(block.output_ports()), **sources)
     return diagram.simulate(stop=stop, output_step=stop / 40, solver=solver)
 
 
@@ -97,7 +94,7 @@ def test_a_level_cannot_feed_an_inflow():
     ],
 )
 def test_parameters_that_do_not_fit_together_are_refused(block, inputs, message):
-    with pytest.raises(bf.BlockflowError, match=f"tested.*{message}"):
+    with pytest.raises(bf.BlockflowError, match=f"block.*{message}"):
         run(block, **inputs)
 
 

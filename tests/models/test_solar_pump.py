@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from rigs import eigenvalues
 
 import blockflow as bf
 from blockflow.blocks import Expression, Integrator
@@ -79,3 +80,10 @@ def test_all_of_the_arrays_energy_is_delivered_lost_or_stored(irradiance):
     V, i, w, Q, h = (result[name] for name in "ViwQh")
     stored = (0.02 * V**2 + 0.001 * i**2 + 4 * w**2 + 9810 * 5.07 * Q**2) / 2 + 9810 * 4 * np.pi * (6 * h + h**2 / 2)
     assert (result["spent"] + stored)[1:] == approx(result["taken"][1:], rel=1e-6)
+
+
+def test_the_settled_plant_is_stable_and_stiff(full_sun):
+    starts = {"V": "bus.initial_voltage", "i": "motor.initial_current", "w": "motor.initial_speed"}
+    starts |= {"Q": "pipe.initial_flow", "h": "tank.initial_level"}
+    poles = eigenvalues(bf.load("solar_pump").compile(), {start: full_sun[name][-1] for name, start in starts.items()})
+    assert np.sort_complex(poles) == approx([-47.3 - 240j, -47.3 + 240j, -6.20, -2.61, -0.00514], rel=2.5e-3)
