@@ -106,7 +106,7 @@ def _test_points(a: Array) -> Points:
     """Values of s as fast as the system's modes, off the axes so as to miss its poles."""
     speeds = np.abs(np.linalg.eigvals(a))
     speeds = speeds[speeds > 1e-14 * speeds.max()]
-    return np.unique(_power_of_two(speeds) if speeds.size else 1.0) * np.exp(1.2j)
+    return np.exp(np.log(np.unique(_power_of_two(speeds) if speeds.size else 1.0)) + 1.2j)
 
 
 def _observed(system: Matrices, points: Points) -> Points:

@@ -189,7 +189,7 @@ def _conjugates(roots: list[Any], name: str) -> tuple[list[Any], list[list[float
     for root in roots:
         if not isinstance(root, complex | np.complexfloating):
             real.append(root)
-        elif abs(root.imag) <= 1e-12 * abs(root.real):
+        elif abs(float(root.imag)) <= 1e-12 * abs(float(root.real)):
             real.append(root.real)
         elif root.imag > 0:
             above.append(complex(root))
