@@ -220,12 +220,16 @@ class _Reader:
         return graph
 
 
+def _is_coordinate(x: Any) -> bool:
+    return bool(np.issubdtype(type(x), np.number) and abs(x) < 1e15)
+
+
 def _position(name: object, box: Any) -> list[float]:
     if (
         not isinstance(name, str)
         or not isinstance(box, list | tuple)
         or len(box) != 4
-        or not all(isinstance(x, int | float | np.number) and not isinstance(x, bool) and abs(x) < 1e15 for x in box)
+        or not all(_is_coordinate(x) for x in box)
     ):
         raise BlockflowError(f"the position of {shown(name)} must be [left, top, right, bottom], not {shown(box)}")
     return plain(box, "position")

@@ -21,8 +21,7 @@ from ..model.parameters import REQUIRED, Choice, Flag, Parameter, Setting
 __all__ = ["describe", "families", "markdown"]
 
 # General families come first, in the order a diagram is usually built; the rest follow by name.
-_FIRST = ("sources", "noise", "continuous", "linear", "pid", "discrete", "nonlinear", "lookup", "arithmetic")
-_THEN = ("elementary", "expression", "logic", "routing", "custom", "python")
+_FIRST = "sources noise continuous linear pid discrete nonlinear lookup arithmetic elementary expression logic routing"
 _WIDTH = 118
 
 
@@ -44,7 +43,7 @@ def families() -> dict[str, list[type]]:
 
 def _rank(kind: type) -> tuple[int, str, str]:
     family = kind.__module__.rpartition(".")[2]
-    return (*_FIRST, *_THEN, family).index(family), family, kind.__name__
+    return [*_FIRST.split(), family].index(family), family, kind.__name__
 
 
 def _doc(thing: object) -> str:
