@@ -135,7 +135,7 @@ def test_a_failed_run_writes_its_rows_and_fails(capsys):
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send Ctrl-C to one process")
 def test_ctrl_c_writes_the_rows_so_far():
     with subprocess.Popen(
-        [*COMMAND, "run", "ramp.json", "--stop", "1e5", "--max-step", "1e-5", "--out", "r.csv"],
+        [*COMMAND, "run", "ramp.json", "--stop", "1e4", "--max-step", "1e-5", "--out", "r.csv"],
         stderr=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         text=True,
