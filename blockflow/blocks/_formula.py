@@ -149,6 +149,8 @@ def _applied(name: str, arguments: list[Any]) -> _Code:
 
 def _folded(kind: str, name: str, arguments: list[Any]) -> Any:
     """One step on constants, worked out as it would be in a parameter."""
+    if name in ("min", "max") and len(arguments) > 2:  # spelled out at once, it could pass the limit on length
+        return functools.reduce(lambda a, b: _folded(kind, name, [a, b]), arguments)
     scope = {f"x{i}": argument for i, argument in enumerate(arguments)}
     listing = ",".join(scope)
     operation = f"{_PREFIXES[name]}x0" if name in _PREFIXES else f"x0 {name} x1"

@@ -81,7 +81,9 @@ def test_jumps_and_corners_are_located(text, expected):
 @pytest.mark.parametrize("solver", ["auto", "RK45", "Radau"])
 def test_a_guarded_root_passes_through_zero(text, solver):
     half_cycle = math.gamma(0.75) / math.gamma(1.25) / (2 * math.sqrt(math.pi))
-    assert area(of_x(text), {"x": Sine(1, 1)}, stop=2, solver=solver) == pytest.approx(2 * half_cycle, rel=1e-4)
+    # At the default rtol, SciPy's own RK45 misses this integral by up to 2e-4, for its slope is infinite at each root.
+    total = area(of_x(text), {"x": Sine(1, 1)}, stop=2, solver=solver, rtol=1e-9, atol=1e-11)
+    assert total == pytest.approx(2 * half_cycle, rel=1e-6)
 
 
 def test_two_tanks_level_out_through_an_orifice():
@@ -113,7 +115,8 @@ def test_a_fault_among_constants_counts_only_in_a_branch_that_is_taken():
         value(of_x("where(x > 0, 1 / k, 3)"), {"x": 1}, {"k": 0})
 
 
-def test_the_longest_sum_needs_no_recursion():
+def test_expressions_of_the_greatest_length_work():
+    assert value(of_x(f"x * max({','.join('1231' * 1200)})"), {"x": 2}) == 6
     assert value(of_x("+".join("x" * 5000)), {"x": 2}) == 10_000
 
 
