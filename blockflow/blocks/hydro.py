@@ -169,6 +169,7 @@ class HydraulicTurbine(Block):
     At = Derived()
     has_Pm0 = Derived()
     no_head = Fault("the head is {head} pu; a turbine needs a head above 0")
+    pumping = Fault("Pm0 is negative, and a turbine cannot absorb power; start the machine as a generator")
     shut = Fault("the gate opening is {gate} pu, and a rigid water column cannot be shut off; keep it above 0")
 
     def setup(self) -> None:
@@ -178,6 +179,7 @@ class HydraulicTurbine(Block):
 
     @start
     def settle(self) -> None:
+        self.pumping = self.Pm0 < 0
         gate, flow = self.gmax, 0.0
         if self.head > 0:
             flow_per_gate = self.At * math.sqrt(self.head + self.beta * (self.speed - 1))
@@ -227,10 +229,10 @@ class GovernedTurbine(Composite):
         if self.Pref_input and self.droop == "gate":
             raise BlockflowError('Pref has no effect with droop "gate"; use wref_input instead of Pref_input')
         unit = Subsystem()
-        for name in (
-            ["speed"] + ["Pe"] * (self.droop == "power") + ["wref"] * self.wref_input + ["Pref"] * self.Pref_input
-        ):
+        for name in ["speed"] + ["wref"] * self.wref_input + ["Pref"] * self.Pref_input:
             unit.connect(unit.add(name, Input(unit="pu")), f"governor.{name}")
+        # Gate droop does without Pe, but keeps the port, so that changing `droop` needs no rewiring.
+        unit.add("Pe", Input(0 if self.droop == "gate" else None, "pu"))
         unit.connect(unit.add("head", Input(1, "pu")), "turbine.head")
         unit.connect(unit.add("Pm0", Input("initial_power", "pu")), "turbine.Pm0")
 
@@ -243,6 +245,8 @@ class GovernedTurbine(Composite):
         unit.connect(turbine.gate0, governor.gate0)
         if self.droop == "gate":
             unit.connect(servo, governor.gate)
+        else:
+            unit.connect("Pe", governor.Pe)
         unit.output("Pm", turbine.Pm)
         unit.output("gate", servo.gate)
         unit.output("flow", turbine.flow)

@@ -27,7 +27,7 @@ from ._machine_data import MachineData
 __all__ = ["SynchronousMachine"]
 
 # Below this apparent power a load is an open circuit: the stator's poles grow as 1/load, without bound.
-_NO_LOAD = 1e-6
+_NO_LOAD = 1e-4
 
 
 def _islanded(block: SynchronousMachine) -> bool:
@@ -57,10 +57,10 @@ class SynchronousMachine(MachineData):
     Give either standard parameters (p stands for a prime), converted by the classical rule, or all the fundamental
     ones. The machine starts steady at P, Q and V. Unwired, Vf and Pm hold their start values Vf0 and Pm0.
 
-    A load is the impedance Re + jXe = V²/(load_P − j·load_Q) with Vb = 0, and no load is an exact open circuit. On an
-    infinite bus, Re + jXe is the line and Vb follows from the start. A fault puts `fault_resistance` across the
-    terminals, and the machine then sees the Thevenin equivalent at rated frequency. Stator currents are continuous
-    through every switching, except that opening the circuit cuts them at once.
+    A load is the impedance Re + jXe = V²/(load_P − j·load_Q) with Vb = 0; one of 0.0001 pu or less is an exact open
+    circuit. On an infinite bus, Re + jXe is the line and Vb follows from the start. A fault puts `fault_resistance`
+    across the terminals, and the machine then sees the Thevenin equivalent at rated frequency. Stator currents are
+    continuous through every switching, so Vt spikes when a load drops; only opening the circuit cuts them at once.
     """
 
     network = Choice("load", "infinite_bus", doc="what the terminals feed")

@@ -26,7 +26,7 @@ def test_an_exciter_follows_its_transfer_function(options, port):
     s = Polynomial([0, 1])
     gain = 46 * (1 + exciter.Tc * s)
     lags = (1 + exciter.Tb * s) * (1 + 0.06 * s) * (exciter.Ke + exciter.Te * s)
-    numerator, denominator = gain * (1 + s), (lags * (1 + s) + gain * 0.1 * s) * (1 + 0.02 * s * (port == "Vt"))
+    numerator, denominator = gain * (1 + s), (lags * (1 + s) + gain * 0.1 * s) * (1 + (0.02 if port == "Vt" else 0) * s)
     response = signal.step((numerator.coef[::-1], denominator.coef[::-1]), T=result.t[100:] - 1)[1]
     assert_allclose(result["Vf"][100:], 1.5 + 0.01 * response, atol=1e-7)
 

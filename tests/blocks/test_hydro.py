@@ -111,6 +111,7 @@ def test_a_start_outside_the_gate_limits_is_refused(power):
     [
         (GateServo(gmin=0.5, gmax=0.5), {"command": 0.5}, "gmin .* below gmax"),
         (HydraulicTurbine(gmin=1), {"gate": 0.5}, "gmin .* below gmax"),
+        (HydraulicTurbine(), {"gate": 0.5, "Pm0": -0.1}, "cannot absorb power"),
         (HydroGovernor(droop="gate", Pref=0.5), {"speed": 1, "gate": 0.5}, "Pref has no effect"),
         (GovernedTurbine(droop="gate", Pref_input=True), {"speed": 1}, "Pref has no effect"),
     ],

@@ -146,7 +146,8 @@ def test_a_fault_on_kundurs_machine_matches_the_simulink_record_published_by_dps
     peak_kA = max(abs(result[name]).max() for name in ("ia", "ib", "ic")) * 555 / 24 * (2 / 3) ** 0.5
     assert result["Vf0"][0] == pytest.approx(1.4003, abs=5e-4)
     assert np.degrees(result["delta"][0]) == pytest.approx(43.526, abs=0.003)
-    assert peak_kA == pytest.approx(150.73, abs=0.05)
+    # The peak moves by about 0.2 % for each 0.1 ms by which the fault misses phase a's voltage zero.
+    assert peak_kA == pytest.approx(150.73, rel=0.005)
 
 
 def test_the_start_and_swing_mode_on_an_infinite_bus_match_andes():

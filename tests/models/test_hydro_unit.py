@@ -89,6 +89,12 @@ def test_a_load_step_at_the_very_start_is_the_same_step_a_second_sooner(unit):
         assert_allclose(sooner[name], later[name][100:], atol=1e-5, err_msg=name)
 
 
+def test_gate_droop_settles_the_speed_by_how_far_the_gate_has_closed(unit):
+    result = unit.simulate(stop=200, parameters={"turbine.droop": "gate"})
+    assert result["speed"][-1] == pytest.approx(1 + 0.05 * (result["gate"][0] - result["gate"][-1]), abs=1e-6)
+    assert result["Pe"][-1] == pytest.approx(0.6, abs=1e-3)
+
+
 def test_losing_the_whole_load_closes_the_gate_and_holds_the_voltage(unit):
     result = unit.simulate(stop=20, parameters={"load_after": 0})
     assert not result["Pe"][100:].any()
