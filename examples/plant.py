@@ -65,4 +65,4 @@ result.plot("plant.png")
 print(", ".join(f"{name} = {values[-1]:.4g}" for name, values in result.items()))
 
 dull = model.simulate(stop=600, parameters={"irradiance": 600, "cloud_irradiance": 600})
-print(f"At 600 W/m² the run ends at {dull.t[-1]:.2f} s: {dull.message}")
+print("With less sun:", dull.message)

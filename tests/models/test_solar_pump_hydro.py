@@ -45,6 +45,12 @@ def test_with_too_little_sun_the_run_stops_and_says_why(plant):
     assert "tank ran empty" in result.message
 
 
+def test_a_tank_that_starts_below_the_stopping_level_still_ends_the_run_when_dry(plant):
+    result = plant.simulate(parameters={"tank.initial_level": 0.02, "load": 0.5})
+    assert result["tank_level"][-1] == 0
+    assert "tank ran empty" in result.message
+
+
 def test_in_darkness_the_pump_stays_still_and_the_tank_runs_empty(plant):
     result = plant.simulate(parameters={"irradiance": 0})
     assert result["pump_speed_rpm"] == approx(0, abs=1e-9)
