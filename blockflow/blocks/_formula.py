@@ -1,7 +1,7 @@
 """Turns a parsed expression into rows of numbers for the Expression block to walk.
 
 A row is an operation and three arguments, and its result goes in the slot with the row's own number. Everything
-with a jump or a corner is built from the four operations that use a crossing.
+with a jump or a corner is built from the three operations that use a crossing.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from .elementary import NAMES
 
 # The first three take a number; the others take slots, and then perhaps a number.
 NUMBER, INPUT, TIME, ADD, SUBTRACT, MULTIPLY, DIVIDE, PICK, SKIP, FUNCTION, POWER, HYPOT, ANGLE = range(13)
-ABOVE, AT_LEAST, FLOOR, KINK = range(13, 17)
+ABOVE, FLOOR, KINK = range(13, 16)
 
 _BINARY = {"+": ADD, "-": SUBTRACT, "*": MULTIPLY, "/": DIVIDE, "^": POWER, "hypot": HYPOT}
 _PREFIXES = {"neg": "-", "not": "not "}
@@ -39,7 +39,7 @@ class _Code(list[_Row]):
     """The rows of part of an expression. The last holds its value."""
 
     def row(self, operation: int, *arguments: _Row | float, boolean: bool = False) -> _Row:
-        self.append(_Row(operation, arguments, boolean or operation in (ABOVE, AT_LEAST)))
+        self.append(_Row(operation, arguments, boolean or operation == ABOVE))
         return self[-1]
 
     def number(self, value: float) -> _Row:
@@ -61,8 +61,11 @@ class _Code(list[_Row]):
     def truth(self) -> _Row:
         return self[-1] if self[-1].boolean else self.row(ABOVE, self.size(self[-1]), self.number(0))
 
+    def at_least(self, a: _Row, b: _Row) -> _Row:
+        return self.opposite(self.row(ABOVE, b, a))
+
     def equal(self, a: _Row, b: _Row) -> _Row:
-        return self.row(MULTIPLY, self.row(AT_LEAST, a, b), self.row(AT_LEAST, b, a), boolean=True)
+        return self.row(MULTIPLY, self.at_least(a, b), self.at_least(b, a), boolean=True)
 
     def least(self, a: _Row, b: _Row) -> _Row:
         return self.row(PICK, self.row(KINK, a, b), b, a)
@@ -91,8 +94,8 @@ _RECIPES: dict[str, Callable[..., _Row]] = {
     "not": lambda code, _: code.opposite(code.truth()),
     ">": lambda code, a, b: code.row(ABOVE, a, b),
     "<": lambda code, a, b: code.row(ABOVE, b, a),
-    ">=": lambda code, a, b: code.row(AT_LEAST, a, b),
-    "<=": lambda code, a, b: code.row(AT_LEAST, b, a),
+    ">=": _Code.at_least,
+    "<=": lambda code, a, b: code.at_least(b, a),
     "==": _Code.equal,
     "!=": lambda code, a, b: code.opposite(code.equal(a, b)),
     "%": _Code.modulo,
@@ -105,7 +108,7 @@ _RECIPES: dict[str, Callable[..., _Row]] = {
     "min": lambda code, *values: functools.reduce(code.least, values),
     "max": lambda code, *values: functools.reduce(code.greatest, values),
     "clip": lambda code, x, lower, upper: code.least(code.greatest(x, lower), upper),
-    "atan2": lambda code, y, x: code.row(ANGLE, y, x, code.row(AT_LEAST, y, code.number(0))),
+    "atan2": lambda code, y, x: code.row(ANGLE, y, x, code.at_least(y, code.number(0))),
     "radians": lambda code, x: code.times(math.pi / 180, x),
     "degrees": lambda code, x: code.times(180 / math.pi, x),
 }

@@ -26,7 +26,6 @@ from ._formula import (
     ABOVE,
     ADD,
     ANGLE,
-    AT_LEAST,
     DIVIDE,
     FLOOR,
     FUNCTION,
@@ -91,7 +90,7 @@ class Expression(Block):
     arguments = InputPorts(lambda block: block.inputs, doc="one for each name in inputs")
     out = OutputPort(doc="the formula's value")
     slots = Signal(width=lambda block: len(block.table))
-    jumps = Crossing(width=lambda block: block.count(ABOVE, AT_LEAST, FLOOR))
+    jumps = Crossing(width=lambda block: block.count(ABOVE, FLOOR))
     kinks = Crossing(kink=True, width=lambda block: block.count(KINK))
 
     def setup(self) -> None:
@@ -151,12 +150,8 @@ class Expression(Block):
                     value = math.hypot(a, b)
                 elif operation == ANGLE:
                     value = angle(a, b, slots[third] != 0)
-                elif operation == ABOVE:
-                    value = 1.0 * self.jumps[third].above(a, b)
-                elif operation == AT_LEAST:
-                    value = 1.0 * self.jumps[third].at_least(a, b)
                 else:
-                    value = 1.0 * self.kinks[third].above(a, b)
+                    value = 1.0 * (self.kinks if operation == KINK else self.jumps)[third].above(a, b)
             slots[row] = value
             row += 1
         return value
