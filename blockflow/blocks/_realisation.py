@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..declare import BlockflowError
 
 Array = NDArray[np.float64]
-Points = NDArray[np.complexfloating]
+Points = NDArray[np.inexact]
 
 MAX_ORDER = 200  # of a system that is realised or scaled here, at a cost of order³
 # Past this gain the states are kept smaller than the output, or their rounding errors would exceed atol.

@@ -16,6 +16,7 @@ from ..declare import (
     Fault,
     History,
     InputPort,
+    Memory,
     OutputPort,
     Parameter,
     Same,
@@ -219,19 +220,18 @@ class Derivative(Block):
     in_ = InputPort(doc="signal to differentiate")
     out = OutputPort(doc="its filtered rate of change")
     x = State(doc="the filtered input", initial="first")
+    waiting = Memory(doc="1 until the filter has taken the first input", initial="waits")
 
-    first = Derived()
+    first, waits = Derived(), Derived()
 
     def setup(self) -> None:
-        self.first = self.initial_input or 0.0
-
-    @start(when=lambda block: block.initial_input is None)
-    def begin(self) -> None:
-        self.next.x = self.in_
+        self.first, self.waits = self.initial_input or 0.0, float(self.initial_input is None)
 
     @outputs
     def differentiate(self) -> None:
-        rate = (self.in_ - self.x) / self.time_constant
+        if self.waiting:
+            self.next.x, self.next.waiting = self.in_, 0.0
+        rate = 0.0 if self.waiting else (self.in_ - self.x) / self.time_constant
         self.d.x = rate
         self.out = self.gain * rate
 
@@ -265,7 +265,8 @@ class VariableDelay(Block):
 
         out(t) = in(t − delay(t)) while t ≥ delay(t), and initial otherwise
 
-    A delay outside 0 to `max_delay` ends the run with an error.
+    A delay outside 0 to `max_delay` ends the run with an error. There is no feedthrough from `in`, so with a delay
+    of 0 a jump shows only just after its instant.
     """
 
     max_delay = Parameter(unit="s", doc="longest delay, and so how much of the past is kept", above=0)

@@ -25,11 +25,11 @@ from ..declare import (
     events,
     outputs,
     sample,
-    start,
     update,
 )
 from ._limits import check_order, clip
 from ._sampling import interval
+from ._slopes import steadied
 
 __all__ = ["Backlash", "DeadZone", "DiscreteRateLimiter", "Friction", "Quantizer", "RateLimiter", "Relay", "Saturation"]
 
@@ -144,6 +144,7 @@ class RateLimiter(_Slewing):
 
     ramp = State(doc="the output while it chases the input", initial="first")
     direction = Memory(doc="1 or -1 while it chases the input up or down, 0 while they are equal")
+    started = Memory("s", "when it first ran, or -1", initial=-1.0)
 
     seen = Signal()  # unlike the input, this stands still while a subsystem is disabled
     jumped = Signal()
@@ -151,17 +152,16 @@ class RateLimiter(_Slewing):
     outrun_downward = Crossing()
     caught_up = Crossing()
 
-    @start(when=lambda block: block.initial is not None)
-    def begin(self) -> None:
-        gap = self.in_ - self.first
-        self.next.direction = math.copysign(1.0, gap) if self.resists(gap) else 0.0
-
     @outputs
     def follow(self) -> None:
         self.seen = self.in_
-        jumped = abs(self.in_ - self.before.seen) > 1e-12 * abs(self.in_)
-        if jumped:
-            held = self.ramp if self.direction else self.before.out
+        jumped = self.started < 0 or abs(self.in_ - self.before.seen) > 1e-9 * abs(self.in_)
+        if self.started < 0:
+            resisted = self.resists(self.in_ - self.initial)  # false without an initial value, which is NaN
+            self.out = self.next.ramp = self.initial if resisted else self.in_
+            self.next.started = self.now
+        elif jumped:
+            held = self.ramp if self.direction or self.started == self.now else self.before.out
             self.out = held if self.resists(self.in_ - held) else self.in_
         else:
             self.out = self.ramp if self.direction else self.in_
@@ -170,15 +170,24 @@ class RateLimiter(_Slewing):
 
     @events
     def choose_direction(self) -> None:
-        # The margins keep rounding errors from switching it when the input moves at exactly a limit.
-        slope, gap = self.slope.in_, self.in_ - self.out
-        upward = self.outrun_upward.above(slope, self.rising * (1 + 1e-6))
-        downward = self.outrun_downward.above(self.fall * (1 + 1e-6), slope)
-        caught_up = self.caught_up.above(-self.direction * gap if self.direction else -1.0, 1e-12 * abs(self.in_))
+        # Slopes are noisy and look a little ahead. So they alone never end a chase, nor does passing the input alone.
+        slope, gap = self.slope.in_ * (1 - 1e-6), self.in_ - self.out  # an input exactly at a limit passes
+        upward, downward = slope > self.rising, slope < self.fall
+        self.outrun_upward.above(
+            -1.0 if self.direction else steadied(slope - self.rising, self.in_, self.stop_time), 0.0
+        )
+        self.outrun_downward.above(
+            -1.0 if self.direction else steadied(self.fall - slope, self.in_, self.stop_time), 0.0
+        )
+        passed = -self.direction * gap - 1e-12 * abs(self.in_) if self.direction else -1.0
+        outrun = upward if self.direction > 0 else downward
+        caught_up = self.caught_up.above(-abs(passed) if outrun else passed, 0.0)
         if self.jumped and gap != 0:
             self.next.direction = math.copysign(1.0, gap)
             self.next.ramp = self.out
-        elif self.jumped or caught_up or not self.direction:
+        elif caught_up and not self.jumped:
+            self.next.direction = 0.0
+        elif self.jumped or not self.direction:
             self.next.direction = 1.0 if upward else -1.0 if downward else 0.0
             if upward or downward:
                 self.next.ramp = self.in_
@@ -253,7 +262,7 @@ class Backlash(Block):
         reach = play * (1 + 1e-7) + 1e-12 * abs(self.in_)
         self.pushed_up.above(lead, reach)
         self.pushed_down.above(-lead, reach)
-        self.turned.above(self.direction * slope if self.direction else 1.0, 0.0)
+        self.turned.above(steadied(-self.direction * slope, self.in_, self.stop_time) if self.direction else -1.0, 0.0)
         upward = slope > 0 and self.out <= self.in_ - play
         downward = slope < 0 and self.out >= self.in_ + play
         self.next.direction = 1.0 if upward else -1.0 if downward else 0.0
@@ -284,13 +293,13 @@ class Friction(Block):
 
         out = coulomb · sign(in) + viscous · in
 
-    With `creep_speed` the sign is replaced by in / creep_speed, limited to ±1. A body that friction brings to rest then
-    settles there, or creeps slower than that speed under a load, instead of switching without end.
+    Below `creep_speed` the sign is replaced by in / creep_speed. A body that friction brings to rest then stays there,
+    or creeps slower than that under a load, which takes a stiff solver. At 0 the sign is exact, and cannot hold a body.
     """
 
     coulomb = Parameter(doc="friction at any speed other than zero", at_least=0)
     viscous = Parameter(0, doc="further friction per unit of speed", at_least=0)
-    creep_speed = Parameter(0, doc="speed at which the Coulomb friction is fully developed", at_least=0)
+    creep_speed = Parameter(1e-6, doc="speed at which the Coulomb friction is fully developed", at_least=0)
     unit = Unit()
 
     in_ = InputPort(doc="speed")

@@ -30,6 +30,7 @@ from ..declare import (
 )
 from ._limits import check_order, clip
 from ._sampling import NEWEST_SHARE, interval
+from ._slopes import steadied
 
 __all__ = ["PID", "DiscretePID"]
 
@@ -77,22 +78,22 @@ class PID(_Controller):
     out = OutputPort(doc="control signal")
     integral = State(doc="the integral term", initial="initial")
     filtered = State(doc="the derivative's filtered input", initial="initial_filter", when=lambda block: block.kd != 0)
-    sliding = Memory(doc="1 or -1 while the demand slides along the upper or lower limit, else 0")
+    side = Memory(doc="1 or -1 while the integral is clamped at the upper or lower limit, else 0")
+    sliding = Memory(doc="1 while the demand slides along that limit, else 0")
 
     direct = Signal()  # the proportional and derivative terms
     filter_rate = Signal()
     demand = Signal()
-    side = Signal()  # 1 or -1 at the upper or lower limit
-    limited = Derived()
-    too_low, too_high = Crossing(), Crossing()
-    winding = Crossing(kink=True)
-    pulled_in, pushed_out = Crossing(), Crossing()
+    limited, fast_gain = Derived(), Derived()
+    too_low, too_high, winding = Crossing(kink=True), Crossing(kink=True), Crossing(kink=True)
+    crossed, pulled_in, pushed_out = Crossing(), Crossing(), Crossing()
 
     def setup(self) -> None:
         super().setup()
         if self.kd != 0 and self.filter_time == 0:
             raise BlockflowError("a derivative term needs a filter; give filter_time a small positive value")
         self.limited = float(math.isfinite(self.lower) or math.isfinite(self.upper))
+        self.fast_gain = abs(self.kp) + (abs(self.kd) / self.filter_time if self.kd != 0 else 0.0)
 
     @outputs(when=lambda block: block.kd == 0 and block.kp != 0)
     def proportional(self) -> None:
@@ -115,40 +116,44 @@ class PID(_Controller):
     @outputs(when=lambda block: block.limited)
     def add_and_limit(self) -> None:
         if self.sliding:  # the integral cancels any change in the other terms, except a jump
-            demand = self.bound(self.sliding) + (self.direct - self.before.direct)
+            self.demand = self.bound(self.side) + (self.direct - self.before.direct)
         else:
-            demand = self.direct + self.integral
-        low, high = self.too_low.at_least(self.lower, demand), self.too_high.at_least(demand, self.upper)
-        self.demand = demand
-        self.side = 1.0 if high else -1.0 if low else 0.0
-        self.out = self.upper if high else self.lower if low else demand
+            self.demand = self.direct + self.integral
+        low, high = self.too_low.at_least(self.lower, self.demand), self.too_high.at_least(self.demand, self.upper)
+        self.out = self.upper if high else self.lower if low else self.demand
 
     @derivatives(when=lambda block: block.limited)
     def integrate_without_windup(self) -> None:
         rate = self.ki * (self.setpoint - self.measurement)
-        clamped = self.winding.above(self.side * rate if self.side and self.anti_windup == "clamping" else -1.0, 0.0)
+        clamped = self.winding.above(self.side * rate if self.side else -1.0, 0.0)
         self.d.integral = 0.0 if clamped or self.sliding else rate + self.unwinding * (self.out - self.demand)
 
     @events(when=lambda block: block.limited and block.anti_windup == "clamping" and block.ki != 0)
-    def slide(self) -> None:
-        side = self.sliding or (1.0 if self.upper - self.demand < self.demand - self.lower else -1.0)
+    def clamp(self) -> None:
+        side = self.side or (1.0 if self.upper - self.demand < self.demand - self.lower else -1.0)
         bound = self.bound(side)
         drift = self.kp * (self.proportional_weight * self.slope.setpoint - self.slope.measurement)
         if self.kd != 0:
             change = self.derivative_weight * self.slope.setpoint - self.slope.measurement
             drift += self.kd * (change - self.filter_rate) / self.filter_time
-        # How fast the other terms and the integral move the demand outwards.
+        # How fast the other terms, and the integral if it were free, move the demand outwards.
         drift, push = side * drift, side * self.ki * (self.setpoint - self.measurement)
-        margin = 1e-6 * abs(push)
-        pulled_in = self.pulled_in.above(-drift - push if self.sliding else -1.0, margin)
-        pushed_out = self.pushed_out.above(drift if self.sliding else -1.0, 2 * margin)
-        on_limit = abs(self.demand - bound) <= 1e-9 * (abs(self.direct) + abs(bound))
-        if self.sliding:
-            if pulled_in or pushed_out or not on_limit:
-                self.next.sliding = 0.0
-                self.next.integral = self.demand - self.direct
-        elif on_limit and -push < drift < margin and push > 0:
-            self.next.sliding = side
+        # Slopes are noisy, so a slide ends by them but starts only once the demand has crossed this narrow band.
+        size = self.fast_gain * (abs(self.setpoint) + abs(self.measurement))
+        band = 1e-8 * (abs(bound) + abs(self.direct)) + 1e-12 * size
+        excess = side * (self.demand - bound)
+        crossed = self.crossed.above(-1.0 if self.sliding else -excess if self.side else excess, band)
+        pulled_in = self.pulled_in.above(steadied(-drift - push, size, self.stop_time) if self.sliding else -1.0, 0.0)
+        pushed_out = self.pushed_out.above(steadied(drift, size, self.stop_time) if self.sliding else -1.0, 0.0)
+        jumped = abs(self.direct - self.before.direct) > band
+        if self.sliding and (pulled_in or pushed_out or jumped):
+            self.next.sliding = 0.0
+            self.next.side = 0.0 if pulled_in else side
+            self.next.integral = self.demand - self.direct
+        elif crossed and self.side and not jumped and push > 0 and drift + push > 0:
+            self.next.sliding = 1.0
+        elif crossed:
+            self.next.side = 0.0 if self.side else side
 
     def bound(self, side: float) -> float:
         return self.upper if side > 0 else self.lower

@@ -7,6 +7,7 @@ not located, and a diagram that holds one cannot be saved, because a file holds 
 
 from __future__ import annotations
 
+import functools
 import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -96,6 +97,8 @@ class _Wrapper:
                 raise BlockflowError(f"{name} cannot be both a state and a parameter")
         if list(states) != (ordered := [name for name in arguments if name in states]):
             raise BlockflowError(f"list the states in the order of the function's arguments: {listed(ordered)}")
+        if any(argument.kind is argument.KEYWORD_ONLY for argument in arguments.values()):
+            function = functools.partial(function)  # keeps it from numba, which mixes such arguments up
         self.function, self.widths = function, dict(widths or {})
         self.fields: dict[str, Any] = {}
         self.values: dict[str, Any] = {}
@@ -164,7 +167,8 @@ class _Wrapper:
         module = compile("\n    ".join(["def call(self):", *lines]), f"<{kind}>", "exec")
         code = next(constant for constant in module.co_consts if isinstance(constant, CodeType))
         call = FunctionType(code, {"function": self.function, "__name__": __name__})
-        members = {**self.fields, "call": role(call), "__doc__": inspect.getdoc(self.function)}
+        # As a local class it does not count as one of the library's, so its code is checked and may run in Python.
+        members = {**self.fields, "call": role(call), "__qualname__": f"{kind}.<locals>.{kind}"}
         return type(kind, (Block,), members, listed=False)(**self.values)
 
 

@@ -18,6 +18,7 @@ from blockflow.blocks import (
     SecondOrderIntegrator,
     Sine,
     Step,
+    Sum,
     VariableDelay,
 )
 
@@ -69,8 +70,10 @@ def test_a_bare_name_means_the_input_of_an_integrator_without_reset():
 
 
 def test_second_order_integrator_follows_a_parabola_until_its_rate_is_limited():
-    t, y = respond(SecondOrderIntegrator(initial=1, initial_rate=-1, upper_rate=3), 2)
-    assert_allclose(y, np.where(t < 2, 1 - t + t**2, 3 + 3 * (t - 2)), atol=1e-5)
+    block = SecondOrderIntegrator(initial=1, initial_rate=-1, upper_rate=3)
+    result = rig(block, "out", **{"in": 2}).simulate(stop=4, rtol=1e-9)
+    t = result.t
+    assert_allclose(result["out"], np.where(t < 2, 1 - t + t**2, 3 + 3 * (t - 2)), atol=1e-6)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -111,6 +114,13 @@ def test_lead_lag_without_time_constants_is_a_gain():
 def test_derivative_starts_from_rest_at_its_first_input():
     t, y = respond(Derivative(0.2), Ramp(3, initial=5))
     assert_allclose(y, 3 * (1 - np.exp(-t / 0.2)), atol=2e-4)
+
+
+def test_derivative_starts_at_rest_in_an_algebraic_loop():
+    diagram = rig(Sum("+-"), "out", in1=Ramp(1, initial=1))
+    diagram.connect("block", diagram.add("rate", Derivative(0.01)), "block.in2")
+    result = diagram.simulate(stop=3)
+    assert_allclose(result["out"], result.t + np.exp(-result.t / 1.01), atol=1e-5)
 
 
 def test_derivative_sees_a_step_from_its_initial_input():

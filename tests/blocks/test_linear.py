@@ -9,7 +9,7 @@ import blockflow as bf
 from blockflow.blocks import Constant, StateSpace, Sum, TransferFunction, ZeroPole
 
 FRACTION = [2, 1, 3], [1, 2, 5, 4]
-MATRICES = [[-1, 2], [-3, -1]], [[1, 0], [0.5, 2]], [[1, 0], [0, 1], [1, -1]], [[0, 0], [0, 1], [2, 0]]
+MATRICES = [[-1.0, 2], [-3, -1]], [[1, 0], [0.5, 2]], [[1, 0], [0, 1], [1, -1]], [[0, 0], [0, 1], [2, 0]]
 
 
 def step_response(block, stop=5, height=1):

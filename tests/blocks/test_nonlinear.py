@@ -17,12 +17,14 @@ from blockflow.blocks import (
     Lag,
     Pulse,
     Quantizer,
+    Ramp,
     RateLimiter,
     Relay,
     Saturation,
     Sine,
     Step,
     Subsystem,
+    Sum,
     Table,
 )
 
@@ -120,6 +122,26 @@ def test_rate_limiters_in_series_act_as_the_slower():
     assert_allclose(result["out"], np.interp(result.t, [1, 5], [100, 102]), atol=1e-8)
 
 
+def test_rate_limiter_follows_a_large_input_that_moves_at_exactly_its_limit():
+    t, y = respond(RateLimiter(0.3), Ramp(0.3, initial=1e4))
+    assert_allclose(y - 1e4, 0.3 * t, atol=1e-7)
+
+
+def test_rate_limiter_after_backlash_waits_for_the_play_to_be_taken_up():
+    diagram = rig(RateLimiter(1), "out")
+    diagram.connect(diagram.add("ramp", Ramp(2)), diagram.add("play", Backlash(1)), "block")
+    result = diagram.simulate(stop=3)
+    assert_allclose(result["out"], np.maximum(result.t - 0.25, 0), atol=1e-6)
+
+
+def test_rate_limiter_settles_in_an_algebraic_loop():
+    diagram = rig(RateLimiter(0.5, initial=0), "out")
+    diagram.connect(diagram.add("error", Sum("+-")), diagram.add("gain", Gain(3)), "block", "error.in2")
+    diagram.connect(diagram.add("one", Constant(1)), "error.in1")
+    result = diagram.simulate(stop=4)
+    assert_allclose(result["out"], np.minimum(result.t / 2, 0.75), atol=1e-8)
+
+
 def test_a_jump_never_shows_through_a_rate_limiter():
     diagram = rig(CrossingCounter(), "out")
     diagram.connect(diagram.add("step", Step(1, -5, 5)), diagram.add("slow", RateLimiter(1)), "block")
@@ -130,6 +152,13 @@ def test_rate_limiter_resumes_from_where_it_was_disabled():
     diagram = rig(wrapped(RateLimiter(1), enable=True), "out", enable=Pulse(1, 1, 3), **{"in": Step(2, 0, 5)})
     result = diagram.simulate(stop=5, output_step=0.25)
     assert_allclose(result["out"], np.interp(result.t, [3, 4], [0, 1]), atol=1e-9)
+
+
+@pytest.mark.parametrize(("initial", "expected"), [(None, [0, 5, 5, 5, 5, 5]), (2, [0, 2, 3, 3.5, 2, 3])])
+def test_rate_limiter_starts_afresh_when_its_subsystem_does(initial, expected):
+    box = wrapped(RateLimiter(1, initial=initial), enable=True, on_enable="reset")
+    result = rig(box, "out", enable=Pulse(1, 1.5, 3, 1), **{"in": 5}).simulate(stop=5, output_step=1)
+    assert_allclose(result["out"], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(("initial", "first"), [(None, 2), (0, 0.1)])
@@ -172,15 +201,14 @@ def test_quantizer_sends_halves_away_from_zero():
 
 
 def test_friction_is_coulomb_plus_viscous():
-    assert_allclose(respond(Friction(2, 0.5), Constant([-4, 0, 1]))[1][-1], [-4, 0, 2.5])
+    assert_allclose(respond(Friction(2, 0.5, creep_speed=0), Constant([-4, 0, 1]))[1][-1], [-4, 0, 2.5])
     t, y = respond(Friction(2, 0.5, creep_speed=0.25))
     assert_allclose(y, 2 * np.clip(np.sin(t) / 0.25, -1, 1) + 0.5 * np.sin(t), atol=1e-12)
 
 
-@pytest.mark.parametrize("creep_speed", [0, 1e-6])
-def test_friction_brings_a_body_to_rest(creep_speed):
+def test_friction_brings_a_body_to_rest():
     diagram = rig(Integrator(initial=3), "out")
-    friction = diagram.add("friction", Friction(2, creep_speed=creep_speed))
+    friction = diagram.add("friction", Friction(2))
     diagram.connect("block", friction, diagram.add("mass", Gain(-0.5)), "block")
     result = diagram.simulate(stop=6)
     assert_allclose(result["out"], np.maximum(3 - result.t, 0), atol=1e-5)

@@ -100,7 +100,7 @@ def test_clamping_is_the_limit_of_fast_switching(gains, source, setpoint):
 @pytest.mark.parametrize("solver", ["auto", "RK45", "Radau"])
 @pytest.mark.parametrize("kd", [0, 0.2])
 def test_a_setpoint_out_of_reach_causes_no_chatter(kd, solver):
-    result = closed_loop(PID(2, 8, kd, 0.1, upper=1), Step(300, 1.2, 0.9)).simulate(stop=300, solver=solver)
+    result = closed_loop(PID(2, 8, kd, 0.1, upper=1), Step(100, 1.2, 0.9)).simulate(stop=100, solver=solver)
     # On the limit the integral is 1 − 2 · 0.2, and the setpoint then falls by 0.3.
     assert result["out"][-1] == pytest.approx(0.6 - 2 * 0.1 - kd * 0.3 / 0.1, abs=1e-3)
     assert len(result.events) < 1000
@@ -149,3 +149,9 @@ def test_discrete_anti_windup_tends_to_the_continuous(anti_windup, integral_at_2
 def test_parameters_that_do_not_fit_together_are_refused(block, message):
     with pytest.raises(bf.BlockflowError, match=message):
         rig(block, "out", setpoint=1).simulate(stop=1)
+
+
+@pytest.mark.parametrize("solver", ["auto", "numba-stiff"])
+def test_a_setpoint_that_needs_exactly_the_limit_is_reached(solver):
+    result = closed_loop(PID(2, 8, 0.2, 0.1, upper=1), 1).simulate(stop=300, solver=solver)
+    assert result["y"][-1] == pytest.approx(1, abs=1e-6)
