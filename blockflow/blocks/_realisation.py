@@ -94,12 +94,27 @@ def well_scaled(system: Matrices) -> Matrices:
     return system.scaled(_power_of_two(_influence(system, points) * size))
 
 
-def magnification(system: Matrices) -> Array:
-    """Factors that enlarge only those states in which a small error would be a large one in an output."""
+def magnification(system: Matrices, *, at_rest: bool) -> Array:
+    """Factors that enlarge only those states in which a small error would be a large share of an output."""
     if not 0 < len(system.a) <= MAX_ORDER:
         return np.ones(len(system.a))
-    influence = _influence(system, _test_points(system.a))
-    return _power_of_two(np.maximum(influence, 1)) if influence.max() > 1e3 else np.ones(len(influence))
+    points = _test_points(system.a)
+    influence, gain = _influence(system, points), np.abs(_observed(system, points) @ system.b).max()
+    if at_rest and 1e-200 < gain < 1:
+        influence /= gain
+    return _power_of_two(np.maximum(influence, 1)) if influence.max() > 100 else np.ones(len(influence))
+
+
+def agrees(system: Matrices, numerator: Array, denominator: Array, *, sampled: bool) -> bool:
+    """Whether a ratio of polynomials has the system's response at the speeds of all its modes."""
+    if not len(system.a):
+        return True
+    rest = float(sampled)  # the value of s, or of z, at zero frequency
+    points = rest + _test_points(system.a - rest * np.eye(len(system.a)))
+    response = (_observed(system, points) @ system.b + system.d).ravel()
+    with np.errstate(all="ignore"):
+        error = np.abs(np.polyval(numerator, points) / np.polyval(denominator, points) - response)
+    return bool(error.max() <= 1e-6 * np.abs(response).max())
 
 
 def _test_points(a: Array) -> Points:

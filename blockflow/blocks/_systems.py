@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..declare import Block, BlockflowError, Parameter
-from ._realisation import Array, Matrices, from_polynomials, from_roots
+from ._realisation import Array, Matrices, agrees, from_polynomials, from_roots
 
 
 class _System(Block):
@@ -88,15 +88,7 @@ class _StateMatrices(_System):
     initial = Parameter(0, doc="states at the start, or one value for all", shape="vector")
 
     def _read(self, system: Any) -> dict[str, Any]:
-        if hasattr(system, "A"):
-            matrices = Matrices(system.A, system.B, system.C, system.D)
-        elif hasattr(system, "gain"):
-            zeros, zero_pairs = _conjugates(list(system.zeros), "zeros")
-            poles, pole_pairs = _conjugates(list(system.poles), "poles")
-            matrices = _in_series(zeros, zero_pairs, poles, pole_pairs, system.gain)
-        else:
-            matrices = _side_by_side(_fractions(system))
-        return dict(zip("ABCD", matrices, strict=True))
+        return dict(zip("ABCD", _state_space(system), strict=True))
 
     def _matrices(self) -> tuple[Matrices, Array]:
         """The matrices and first states, with their sizes checked."""
@@ -138,23 +130,33 @@ def _fractions(system: Any) -> list[list[tuple[Array, Array]]]:
     return [list(zip(*rows, strict=True)) for rows in zip(system.num, system.den, strict=True)]
 
 
-def _polynomials(system: Any) -> tuple[Array, Array]:
+def _state_space(system: Any) -> Matrices:
     if hasattr(system, "A"):
-        single = np.size(system.D) == 1
-        fraction = _fraction_of(Matrices(system.A, system.B, system.C, system.D)) if single else None
-    elif hasattr(system, "gain"):
+        return Matrices(*(np.asarray(matrix, dtype=float) for matrix in (system.A, system.B, system.C, system.D)))
+    if hasattr(system, "gain"):
+        zeros, poles = _conjugates(list(system.zeros), "zeros"), _conjugates(list(system.poles), "poles")
+        return _in_series(*zeros, *poles, system.gain)
+    return _side_by_side(_fractions(system))
+
+
+def _polynomials(system: Any) -> tuple[Array, Array]:
+    matrices = _state_space(system) if hasattr(system, "A") or hasattr(system, "gain") else None
+    if (np.size(matrices.d) if matrices else sum(map(len, _fractions(system)))) != 1:
+        raise BlockflowError("this system has several inputs or outputs; use a state-space block")
+    if matrices is None:
+        return _fractions(system)[0][0]
+    if hasattr(system, "gain"):
         fraction = system.gain * np.atleast_1d(np.poly(system.zeros)), np.atleast_1d(np.poly(system.poles))
     else:
-        fractions = _fractions(system)
-        fraction = fractions[0][0] if len(fractions) == len(fractions[0]) == 1 else None
-    if fraction is None:
-        raise BlockflowError("this system has several inputs or outputs; use a state-space block")
+        fraction = _fraction_of(matrices)
+    if not agrees(matrices, *fraction, sampled=bool(system.dt)):
+        raise BlockflowError("rounding would spoil this system as a ratio of polynomials; use a state-space block")
     return fraction
 
 
 def _fraction_of(system: Matrices) -> tuple[Array, Array]:
     """From the Markov parameters, so that leading zeros are exact and bring no false feedthrough or zeros."""
-    a, b, c, d = (np.asarray(matrix, dtype=float) for matrix in system)
+    a, b, c, d = system
     denominator: Any = np.poly(a) if a.size else np.ones(1)
     markov = [d.item()]
     for _ in range(len(a)):

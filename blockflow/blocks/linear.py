@@ -72,7 +72,7 @@ class StateSpace(_StateMatrices):
 
         dx/dt = A x + B in,  out = C x + D in
 
-    It has feedthrough only if D is not zero. If an error in a state would show over a thousand times larger in an
+    It has feedthrough only if D is not zero. If an error in a state would show over a hundred times larger in an
     output, the solver works with states multiplied by powers of two, so that `atol` holds for the outputs.
     """
 
@@ -87,7 +87,7 @@ class StateSpace(_StateMatrices):
 
     def setup(self) -> None:
         system, first = self._matrices()
-        factors = magnification(system)
+        factors = magnification(system, at_rest=not first.any())
         self.a, self.b, self.c, self.direct = system.scaled(factors)
         self.first = first * factors
 

@@ -159,6 +159,7 @@ def test_a_system_with_no_stated_period_takes_one():
         (lambda: DiscreteTransferFunction(signal.lti(*FRACTION)), "use TransferFunction"),
         (lambda: DiscreteStateSpace(control.tf(*FRACTION)), "use StateSpace"),
         (lambda: DiscreteZeroPole(control.tf(*FRACTION, 0.1), period=0.2), "already gives period"),
+        (lambda: DiscreteTransferFunction(signal.dlti(*signal.butter(12, 0.01, output="zpk"))), "rounding would spoil"),
         (lambda: DiscreteTransferFunction([1, 0], [1], 0.1), "more zeros"),
         (lambda: DiscreteIntegrator(0.1, initial=2, upper=1), "initial .* above upper"),
         (lambda: DiscreteDelay(1.5, 0.1), "whole number"),

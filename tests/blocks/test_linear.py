@@ -35,7 +35,7 @@ def test_transfer_function_works_on_each_element_of_a_vector():
 
 @pytest.mark.parametrize("speed", [1e-4, 1e3, 1e7])
 @pytest.mark.parametrize(("gain", "height"), [(1, 1), (1e-9, 1), (1e9, 1), (1e6, 1e-6)])
-@pytest.mark.parametrize("kind", [TransferFunction, ZeroPole])
+@pytest.mark.parametrize("kind", [TransferFunction, ZeroPole, StateSpace])
 def test_badly_scaled_systems_are_right_at_default_tolerances(kind, speed, gain, height):
     system = signal.ZerosPolesGain([], [-speed] * 6, gain * speed**6)
     t, y = step_response(kind(system), stop=20 / speed, height=height)
