@@ -1,19 +1,139 @@
 """The block library."""
 
-import importlib
-import pkgutil
-import sys
-
 from ..model.block import Input
 from ..model.graph import Subsystem
+from .arithmetic import (
+    Abs,
+    Gain,
+    MatrixGain,
+    Max,
+    Min,
+    Modulo,
+    Product,
+    Reduce,
+    Rounding,
+    Sign,
+    Sqrt,
+    Sum,
+    UnitConversion,
+)
+from .continuous import Delay, Derivative, Integrator, Lag, LeadLag, SecondOrderIntegrator, VariableDelay
+from .discrete import (
+    DiscreteDelay,
+    DiscreteIntegrator,
+    DiscreteStateSpace,
+    DiscreteTransferFunction,
+    DiscreteZeroPole,
+    Previous,
+    UnitDelay,
+    ZeroOrderHold,
+)
+from .drives import DCBus, DCMotor
+from .elementary import Atan2, Math, Power
+from .exciter import Exciter
+from .expression import Expression
+from .hydro import GateServo, GovernedTurbine, HydraulicTurbine, HydroGovernor
+from .linear import StateSpace, TransferFunction, ZeroPole
+from .logic import Assertion, Compare, CrossingCounter, Logic, MultiportSwitch, Stop, Switch
+from .lookup import Lookup1D, Lookup2D
+from .machine import SynchronousMachine
+from .noise import Noise, UniformNoise
+from .nonlinear import Backlash, DeadZone, DiscreteRateLimiter, Friction, Quantizer, RateLimiter, Relay, Saturation
+from .pid import PID, DiscretePID
+from .python import PythonFunction, PythonODE
+from .routing import Demux, Mux, Selector
+from .solar import MPPTArray, PVArray, PVModule
+from .sources import Chirp, Clock, Constant, Pulse, Ramp, RepeatingSequence, Sawtooth, Sine, Square, Step, Table
+from .water import CentrifugalPump, FixedGateTurbine, Pipe, Tank
 
-__all__ = ["Input", "Subsystem"]
-for _found in pkgutil.iter_modules(__path__):
-    try:
-        _module = importlib.import_module(f"{__name__}.{_found.name}")
-    except Exception as _error:
-        print(f"blocks.{_found.name} does not import: {_error!r}", file=sys.stderr)
-        continue
-    for _name in getattr(_module, "__all__", ()):
-        globals()[_name] = getattr(_module, _name)
-        __all__.append(_name)
+__all__ = [
+    "PID",
+    "Abs",
+    "Assertion",
+    "Atan2",
+    "Backlash",
+    "CentrifugalPump",
+    "Chirp",
+    "Clock",
+    "Compare",
+    "Constant",
+    "CrossingCounter",
+    "DCBus",
+    "DCMotor",
+    "DeadZone",
+    "Delay",
+    "Demux",
+    "Derivative",
+    "DiscreteDelay",
+    "DiscreteIntegrator",
+    "DiscretePID",
+    "DiscreteRateLimiter",
+    "DiscreteStateSpace",
+    "DiscreteTransferFunction",
+    "DiscreteZeroPole",
+    "Exciter",
+    "Expression",
+    "FixedGateTurbine",
+    "Friction",
+    "Gain",
+    "GateServo",
+    "GovernedTurbine",
+    "HydraulicTurbine",
+    "HydroGovernor",
+    "Input",
+    "Integrator",
+    "Lag",
+    "LeadLag",
+    "Logic",
+    "Lookup1D",
+    "Lookup2D",
+    "MPPTArray",
+    "Math",
+    "MatrixGain",
+    "Max",
+    "Min",
+    "Modulo",
+    "MultiportSwitch",
+    "Mux",
+    "Noise",
+    "PVArray",
+    "PVModule",
+    "Pipe",
+    "Power",
+    "Previous",
+    "Product",
+    "Pulse",
+    "PythonFunction",
+    "PythonODE",
+    "Quantizer",
+    "Ramp",
+    "RateLimiter",
+    "Reduce",
+    "Relay",
+    "RepeatingSequence",
+    "Rounding",
+    "Saturation",
+    "Sawtooth",
+    "SecondOrderIntegrator",
+    "Selector",
+    "Sign",
+    "Sine",
+    "Sqrt",
+    "Square",
+    "StateSpace",
+    "Step",
+    "Stop",
+    "Subsystem",
+    "Sum",
+    "Switch",
+    "SynchronousMachine",
+    "Table",
+    "Tank",
+    "TransferFunction",
+    "UniformNoise",
+    "UnitConversion",
+    "UnitDelay",
+    "VariableDelay",
+    "ZeroOrderHold",
+    "ZeroPole",
+]

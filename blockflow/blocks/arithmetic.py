@@ -369,7 +369,7 @@ class UnitConversion(Block):
     shift = Derived()
 
     in_ = InputPort(doc="the signal, in the first unit")
-    out = OutputPort(doc="the signal, in the second unit")
+    out = OutputPort(Same("in"), "the signal, in the second unit")
 
     def port_unit(self, port: Variable) -> str | Same:
         return self.to if port.output else self.from_

@@ -7,7 +7,6 @@ not located, and a diagram that holds one cannot be saved, because a file holds 
 
 from __future__ import annotations
 
-import functools
 import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -97,8 +96,6 @@ class _Wrapper:
                 raise BlockflowError(f"{name} cannot be both a state and a parameter")
         if list(states) != (ordered := [name for name in arguments if name in states]):
             raise BlockflowError(f"list the states in the order of the function's arguments: {listed(ordered)}")
-        if any(argument.kind is argument.KEYWORD_ONLY for argument in arguments.values()):
-            function = functools.partial(function)  # keeps it from numba, which mixes such arguments up
         self.function, self.widths = function, dict(widths or {})
         self.fields: dict[str, Any] = {}
         self.values: dict[str, Any] = {}

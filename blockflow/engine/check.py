@@ -168,13 +168,15 @@ class Labels:
             labels = self.known.get((leaf, port)) or [None] * width
             offers: list[list[Label | None]] = [routed[index]] if routed else []
             if own := self._own(leaf, field):
-                offers.append([own])
+                carried = _named(leaf, field.unit) if isinstance(field.unit, Same) and not own.quantity else []
+                inputs = self._given(leaf, carried[0]) if carried else [None]
+                offers.append([own._replace(quantity=label.quantity) if label else own for label in inputs])
             elif isinstance(same := ready.port_unit(field), Same):
                 offers += [self._given(leaf, name) for name in _named(leaf, same)]
             for offer in offers:
                 if len(offer) != width:
                     offer = [offer[0] if len(set(offer)) == 1 else None] * width
-                labels = [old or new for old, new in zip(labels, offer, strict=True)]
+                labels = [_merged(old, new) for old, new in zip(labels, offer, strict=True)]
             if any(labels) and labels != self.known.get((leaf, port)):
                 self.known[leaf, port], changed = labels, True
         return changed
@@ -205,6 +207,11 @@ class Labels:
         """The label that all elements of an output share, or an empty one."""
         labels = set(self.known.get(end, ()))
         return (labels.pop() if len(labels) == 1 else None) or Label("", "")
+
+
+def _merged(old: Label | None, new: Label | None) -> Label | None:
+    """The first unit stands, and the first quantity that comes with it."""
+    return new if old is None or (new and not old.quantity and new.unit == old.unit) else old
 
 
 def _remedy(given: str, wanted: str) -> str:

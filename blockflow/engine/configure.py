@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,21 +9,22 @@ from typing import Any
 import numpy as np
 
 from ..model import limits
-from ..model.block import Block, Routing, prepared, resolved
+from ..model.block import Block, Routing, per_type, prepared, resolved
 from ..model.errors import BlockflowError, blaming
 from ..model.fields import Derived, InputPort, Same, State, Value, Variable
 from ..model.parameters import Names, Parameter, Text, names_in
 from .flatten import Leaf
+from .scopes import Budget, Values
 
 
-@functools.lru_cache(maxsize=4096)
+@per_type
 def elementwise(kind: type[Block]) -> bool:
     """Whether a vector input makes several lanes of the block, rather than an array inside it."""
     ports = (field for field in kind.variables if field.output or isinstance(field, InputPort))
     return not issubclass(kind, Routing) and all(port.width is None for port in ports)
 
 
-@functools.lru_cache(maxsize=4096)
+@per_type
 def constants(kind: type[Block]) -> list[Any]:
     """The parameters and derived values that are stored as numbers."""
     settings = [field for field in kind.settings.values() if not isinstance(field, Text | Names)]
@@ -54,6 +54,18 @@ def configure(leaf: Leaf, block: Block, scope: Mapping[str, Any]) -> list[Block]
             raise BlockflowError(f"a list parameter has more than {limits.WIDTH:,} elements")
         lanes = ({name: float(value[i]) for name, value in lists.items()} for i in range(max(sizes)))
         return [prepared(block, values | lane, wired) for lane in lanes]
+
+
+def configure_all(leaves: list[Leaf], values: Values) -> dict[Leaf, list[Block]]:
+    """The prepared copies of every leaf's block."""
+    found, budget, count = {}, Budget(), 0
+    for leaf in leaves:
+        found[leaf] = configure(leaf, leaf.block, values[leaf.scope])
+        budget.spend(value for ready in found[leaf] for value in vars(ready).values())
+        count += len(found[leaf])
+        if count > limits.BLOCKS:
+            raise BlockflowError(f"the diagram has more than {limits.BLOCKS:,} blocks, counting vector elements")
+    return found
 
 
 def names_used(block: Block) -> set[str]:

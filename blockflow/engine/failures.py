@@ -39,7 +39,7 @@ def _values(session: Session, place: object) -> str:
 
 
 def _inputs(session: Session, lane: Lane) -> str:
-    found = []
+    found: list[tuple[str, object]] = []
     for port in lane.ready.variables:
         place = lane.places.get(("", port.attribute))
         if isinstance(port, InputPorts):
@@ -77,7 +77,8 @@ def _raised(session: Session, task: Task, time: float) -> SimulationError:
         return SimulationError(f"{message}; check it, or break it with a state or a delay", task.lane.leaf.name, time)
     cause: BaseException | None = vars(callbacks.caught).pop("error", None) if session.mem[FATAL] else None
     if cause is None:
-        numbers, rest = [], []
+        numbers: list[int] = []
+        rest: list[int] = []
         for item in task.row:
             numbers.append(len(task.row) + len(rest) if isinstance(item, list) else item)
             rest += item if isinstance(item, list) else []
@@ -118,11 +119,6 @@ def _bad_value(session: Session, time: float) -> SimulationError | None:
 def check_start(session: Session) -> None:
     """Refuse first values that are not finite, or lie beyond their limits."""
     mem, layout = session.mem, session.program.layout
-    for slot in session.linked.start_outputs:
-        if slot in layout.alerts and mem[slot] and not isinstance(layout.alerts[slot][1], Halt):
-            raise _error(layout.alerts[slot][0], 0.0, alert_text(session, slot))
-    if session.start_fault:
-        raise _raised(session, session.program.tasks.all[session.start_fault - 1], 0.0)
     states = mem[HEADER : HEADER + layout.stored]
     if not np.isfinite(states).all():
         lane, name = _owner(session, HEADER + int(np.argmin(np.isfinite(states))))
@@ -140,6 +136,14 @@ def check_start(session: Session) -> None:
 def explain(session: Session, status: int, solver: str) -> SimulationError:
     """The error for a status that is a failure."""
     run = session.run
+    if status == record.BAD_START:
+        for slot in session.linked.start_faults:
+            if session.mem[slot]:
+                return _error(session.program.layout.alerts[slot][0], 0.0, alert_text(session, slot))
+        return _raised(session, session.program.tasks.all[int(session.mem[FAULT]) - 1], 0.0)
+    if status == record.PILED:
+        remedy = "give the state that it watches a limit to rest on, or end the run before then"
+        return _error(_owner(session, run.culprit)[0], run.t, "its events have piled up at one time", remedy)
     if status in (record.CHATTER, record.UNSETTLED):
         lane, name = _owner(session, run.culprit)
         what = (
@@ -168,10 +172,7 @@ def _too_fast(session: Session, status: int, solver: str) -> SimulationError:
     run, program = session.run, session.program
     hurried = status == record.STALLED and min(run.longest, run.target - run.instant) < 1e-9 * run.stop
     if hurried or not run.n:
-        tasks = (task for task in program.tasks.all if task.equation)
-        asking = [
-            t.lane for t in tasks if {"wake", "limit_step", "delayed"} & set(t.equation.function.__code__.co_names)
-        ]  # type: ignore[union-attr]
+        asking = [task.lane for task in program.tasks.all if task.equation and task.equation.sets_pace]
         names = listed(dict.fromkeys(lane.name for lane in asking)) or "the diagram"
         message = f"at t = {run.t:.9g} s, {names} changes so fast that the run would never end; slow it, or lower stop"
         return SimulationError(message, asking[0].leaf.name if asking else None, run.t)

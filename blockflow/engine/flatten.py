@@ -8,7 +8,7 @@ from ..model import limits
 from ..model.block import Block, Input
 from ..model.errors import BlockflowError, blaming, listed, unknown
 from ..model.fields import InputPort, Variable
-from ..model.graph import Composite, Graph, Subsystem
+from ..model.graph import Composite, Graph, Sides, Subsystem
 from ..model.parameters import REQUIRED
 from .plumbing import Condition, Copy, Fallback, Wire
 from .scopes import Edits, Path, Scope, edited
@@ -61,11 +61,15 @@ class _Level:
     inputs: dict[tuple[str, str], End] = field(default_factory=dict)
     outputs: dict[tuple[str, str], End] = field(default_factory=dict)
     inner: dict[str, _Level] = field(default_factory=dict)
+    sides: Sides = field(default_factory=dict)
+
+    def locate(self, text: str, output: bool) -> tuple[str, str]:
+        return self.graph.locate(text, output=output, known=self.sides)
 
     def find(self, text: str) -> End:
         """The output that `block.port` or `subsystem/block.port` names."""
         try:
-            return self.outputs[self.graph.locate(text, output=True)]
+            return self.outputs[self.locate(text, True)]
         except BlockflowError:
             for name, level in self.inner.items():
                 if text.startswith(name + "/"):
@@ -138,12 +142,14 @@ def _open(flat: Flat, graph: Graph, place: Leaf, edits: Edits, within: list[Grap
         else:
             # A copy, so that editing the diagram later leaves a compiled model alone.
             leaf = _add(flat, place, path, edited(block, path, edits).replace())
+            level.sides[name, True] = leaf.outputs
+            level.sides[name, False] = {} if isinstance(block, Input) else leaf.inputs
             level.inputs.update({(name, port): (leaf, port) for port in leaf.inputs})
             level.outputs.update({(name, port): (leaf, port) for port in leaf.outputs})
     fed: dict[tuple[str, str], str] = {}
     for source, target in graph.connections:
         try:
-            start, end = graph.locate(source, output=True), graph.locate(target, output=False)
+            start, end = level.locate(source, True), level.locate(target, False)
             if end in fed:
                 raise BlockflowError(
                     f"{'.'.join(end)} is already fed by {fed[end]}; remove one wire, or add them with a Sum", end[0]
@@ -183,6 +189,8 @@ def _open_subsystem(
         inside.triggered |= graph.trigger != "none"
         inside.resets += (condition,) * (graph.on_enable == "reset")
     inner = level.inner[name] = _open(flat, graph, inside, edits, within)
+    with blaming(inside.name):
+        level.sides[name, False], level.sides[name, True] = graph.input_ports(), graph.output_ports()
     for port, member in graph.blocks.items():
         if isinstance(member, Input):
             level.inputs[name, port] = inner.inputs[port, "in"]

@@ -52,6 +52,7 @@ class Layout:
 
     def __init__(self, leaves: list[Leaf], widths: Widths) -> None:
         self.widths = widths
+        self.size: int = HEADER
         self.lanes: dict[Leaf, list[Lane]] = {}
         self.signals: dict[End, list[int]] = {}
         self.states: list[tuple[Lane, str]] = []  # the continuous ones
@@ -95,7 +96,6 @@ class Layout:
                         found[isinstance(state, State)].append((lane, state, width))
         self.continuous = sum(width for *_, width in found[True])
         self.stored = self.continuous + sum(width for *_, width in found[False])
-        self.size = HEADER
         slot = self.take(2 * self.stored + self.continuous)
         for lane, state, width in found[True] + found[False]:
             for part, shift in (("", 0), ("next", self.stored), ("d", 2 * self.stored))[: 2 + isinstance(state, State)]:
@@ -121,8 +121,8 @@ class Layout:
         for i in range(width):
             cells = self.take(2 * CROSSING_SIZE)
             self.limits.append(Limit(slot + i - HEADER, lower + i, upper + i, cells))
-            self.cells[cells] = lane, f"lower limit of {state.name}", False
-            self.cells[cells + CROSSING_SIZE] = lane, f"upper limit of {state.name}", False
+            self.cells[cells] = lane, f"lower limit of {state.name}", True
+            self.cells[cells + CROSSING_SIZE] = lane, f"upper limit of {state.name}", True
             lane.places["limit", state.attribute] = cells + MODE
 
     def _place_constants(self, lane: Lane) -> None:

@@ -16,7 +16,8 @@ from .native.memory import HEADER, ONE
 from .native.primitives import CROSSING_SIZE, LAST, MODE
 from .order import batch_key
 from .program import Program
-from .runtime import crossings, delays, evaluate, loops
+from .runtime import crossings, delays, evaluate, instants, loops
+from .runtime.chatter import JUMP, KINK, STATEFUL, settle_guards
 from .runtime.record import Run
 from .sparsity import Sparsity
 from .tasks import Task
@@ -53,6 +54,7 @@ class Linked:
             "clocks": (slot for slot, _ in tasks.clocks.values()),
             "befores": chain.from_iterable(self.befores),
             "slopes": chain.from_iterable(tasks.slopes.items()),
+            "holds": chain.from_iterable(program.holds.items()),
             "changing": [*states, *sorted(program.varying.difference(states))] if tasks.slopes else [],
             "signals": sorted(self.checked),
             "flowing_signals": sorted(self.checked & program.varying),
@@ -66,7 +68,10 @@ class Linked:
             items = list(values)
             setattr(run, name, self._keep([len(items) + 1, *items]))
         self.watched = len(guards) + len(sources)
-        run.kinks = self._keep([layout.cells[slot][2] for slot in guards])
+        stateful = {slot for task in tasks.all if task.equation and task.equation.remembers for slot in task.writes}
+        kinds = (KINK if layout.cells[slot][2] else STATEFUL if slot in stateful else JUMP for slot in guards)
+        run.kinds = self._keep(list(kinds))
+        run.settle = (settle_guards if guards else instants.settle).address
         run.n, run.stored, run.guards = layout.continuous, layout.stored, len(guards)
         # A subsystem that is being disabled holds the values it had just before.
         run.looks_back = bool(self.befores) or any(task.enable != ONE for task in tasks.all)
@@ -83,6 +88,8 @@ class Linked:
         self.starts = self._keep(self._batches(program.starts))
         results = {slot for task in program.starts for slot in task.writes if slot >= program.derivatives.stop}
         self.start_outputs = np.array(sorted(results), np.int64)
+        alerts = {slot: layout.alerts[slot][1] for slot in sorted(results) if slot in layout.alerts}
+        self.start_faults = [slot for slot, alert in alerts.items() if not isinstance(alert, Halt)]
         modes = (slot + MODE for slot in layout.cells)
         kept = [*results, *modes, *program.guesses.values(), *(target for _, target in self.befores)]
         self.kept_from_start = np.array(kept, np.int64)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..model.block import Block, Routing, T
 from ..model.equations import events, outputs, start
-from ..model.fields import Crossing, InputPort, OutputPort, Same
+from ..model.fields import Crossing, InputPort, Memory, OutputPort, Same
 from ..model.parameters import Choice, Flag, Parameter
 
 
@@ -19,11 +19,12 @@ class Wire(Routing, listed=False):
 
 
 class Copy(Block, listed=False):
-    """Copies a number. Gated by a subsystem's condition, it holds that subsystem's output."""
+    """Copies a number. Gated by a condition, it holds a subsystem's output; `tasks` also uses its functions alone."""
 
     initial = Parameter(0)
     in_ = InputPort()
     out = OutputPort(Same("in"), initial="initial")
+    state = Memory(when=lambda block: False)
 
     @outputs
     def at_once(self) -> None:
@@ -35,7 +36,7 @@ class Copy(Block, listed=False):
 
     @events(when=lambda block: False)
     def at_instants(self) -> None:
-        self.out = self.in_
+        self.next.state = self.in_
 
 
 class Fallback(Block, listed=False):

@@ -15,10 +15,10 @@ from ..model.graph import Graph, checked_parameters
 from ..model.parameters import Parameter
 from . import order, scopes
 from .check import Labels, Widths
-from .configure import configure, names_used, structure
+from .configure import configure, configure_all, names_used, structure
 from .flatten import Leaf, flatten
 from .layout import Layout, fill
-from .native.memory import HEADER
+from .native.memory import HEADER, ONE
 from .native.primitives import COLUMN, SEGMENT_COLUMN, SEGMENT_HEAD
 from .scopes import Edits, Path, Scope
 from .tasks import Tasks
@@ -31,7 +31,7 @@ class Program:
         self.name = graph.name
         self.flat = flat = flatten(graph, edits)
         self.values = scopes.evaluate(flat.scopes, edits)
-        self.prepared = {leaf: configure(leaf, leaf.block, self.values[leaf.scope]) for leaf in flat.leaves}
+        self.prepared = configure_all(flat.leaves, self.values)
         widths = Widths(flat.leaves, self.prepared)
         labels = Labels(flat.leaves, widths)
         self.layout = layout = Layout(flat.leaves, widths)
@@ -52,6 +52,8 @@ class Program:
         self.flowing = order.flowing(self.ordered, self.varying)
         watching = (t for t in self.ends if any(slot in layout.cells or slot in layout.alerts for slot in t.writes))
         self.watching = order.flowing(watching, self.varying)
+        gated = (member for task in self.flowing for member in task.inner or [task] if member.enable != ONE)
+        self.holds = {slot: layout.take() for task in gated for slot in task.writes if slot not in layout.cells}
         self.derivatives = range(HEADER + 2 * layout.stored, HEADER + 2 * layout.stored + layout.continuous)
         self.for_derivatives = order.needed(self.flowing, self.derivatives)
         self.for_rows = order.needed(self.flowing, (slot for slots in self.outputs.values() for slot in slots))
@@ -121,11 +123,7 @@ class Program:
         for scope, visible in values.items():
             old = self.values[scope].maps[0]
             for name, new in visible.maps[0].items():
-                if not (
-                    new == old[name]
-                    if type(new) is type(old.get(name)) is float
-                    else np.array_equal(new, old.get(name))
-                ):
+                if not _equal(new, old.get(name)):
                     touched.update(dict.fromkeys(self._dependents.get(name, ())))
         image = self.image.copy()
         for leaf in touched:
@@ -138,6 +136,10 @@ class Program:
             for lane in self.layout.lanes[leaf]:
                 fill(image, lane, prepared[lane.index % len(prepared)])
         return image, values
+
+
+def _equal(a: Any, b: Any) -> bool:
+    return a == b if type(a) is type(b) is float else np.array_equal(a, b)
 
 
 def build(graph: Graph, edits: Edits | None = None) -> Program:

@@ -18,10 +18,11 @@ from .native.memory import FAULT, FROZEN, HEADER, PAST, PAST_STRIDE, PHASE, SAME
 from .native.primitives import SEGMENT_COLUMN, SEGMENT_HEAD
 from .program import Program
 from .runtime import delays
+from .runtime.chatter import TRACK_SIZE
 from .runtime.crossings import NODE_ROWS
 from .runtime.evaluate import compute, walk
 from .runtime.instants import settle
-from .runtime.record import LOGGED_EVENTS, MOST_ORDER, UNSETTLED, Run
+from .runtime.record import BAD_START, LOGGED_EVENTS, MOST_ORDER, UNSETTLED, Run
 from .runtime.steps import plan
 from .tasks import GATE
 
@@ -79,7 +80,7 @@ class Session:
             poly=(MOST_ORDER + 1) * n,
             nodes=NODE_ROWS * linked.watched,
             strikes=linked.watched,
-            streaks=2 * run.guards,
+            tracks=TRACK_SIZE * run.guards,
             log=2 * LOGGED_EVENTS * bool(run.guards),
             saved=len(self.program.varying) + 1 if run.take_slopes else 0,
             loop_work=unknowns * (unknowns + 6),
@@ -94,9 +95,9 @@ class Session:
         run.capacity, run.rows = len(self.times), len(self.times) - 1  # the last row is taken at the last instant
         run.stop, run.rtol, run.atol, run.max_step = settings.stop, settings.rtol, settings.atol, settings.max_step
         run.announced, run.cap, run.window = settings.max_step, math.inf, 1e-6 * settings.stop
+        run.loose_until = math.inf
         run.bad_t = run.spoilt = -1.0
         run.patience = 200_000
-        self.start_fault = 0  # one more than the number of a @start task that raised
 
     def allocate(self, **sizes: int) -> None:
         """Give members of the record zeroed arrays."""
@@ -123,7 +124,7 @@ class Session:
         self.mem[PAST_STRIDE] = SEGMENT_HEAD + SEGMENT_COLUMN * len(self.program.layout.histories)
 
     def find_first_values(self) -> int:
-        """Run outputs and @start functions in turn until the states agree. Returns UNSETTLED if they never do."""
+        """Run outputs and @start functions in turn until the states agree. Returns a failure, or 0."""
         self._reset()
         linked, mem, stored = self.linked, self.mem, self.run.stored
         states, later = slice(HEADER, HEADER + stored), slice(HEADER + stored, HEADER + 2 * stored)
@@ -141,11 +142,12 @@ class Session:
             mem[later] = mem[states]
             mem[FAULT] = 0.0
             walk(self.address, linked.starts)
-            self.start_fault = int(mem[FAULT])
             first = mem[later].copy()
             for source, target in linked.befores:
                 mem[target] = mem[source]
             settled = before == first.tobytes() + mem[linked.start_outputs].tobytes()
+            if settled and (mem[FAULT] or any(mem[slot] for slot in linked.start_faults)):
+                return BAD_START
             changed = np.flatnonzero(first != mem[states])
             values = mem[kept]
             self._reset()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from . import limits
@@ -13,9 +14,15 @@ from .fields import Derived, InputPort, InputPorts, OutputPort, OutputPorts, Sam
 from .parameters import REQUIRED, Field, Parameter, Setting, Unit
 
 T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
 
 # The block types that a file can name. Defining a class adds it.
 TYPES: dict[str, type[Block]] = {}
+
+
+def per_type(function: F) -> F:
+    """Remember what a function says about a block type."""
+    return functools.lru_cache(maxsize=4096)(function)  # type: ignore[return-value]
 
 
 def is_ours(kind: type) -> bool:
@@ -90,8 +97,6 @@ class Block:
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(self) == vars(other)
-
-    __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.given().items())})"

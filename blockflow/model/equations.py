@@ -38,6 +38,8 @@ class Equation:
     writes: list[Access] = field(default_factory=list)
     methods: dict[str, FunctionType] = field(default_factory=dict)
     uses_time: bool = False
+    remembers: bool = False  # its crossings do more than choose a branch of a pure function
+    sets_pace: bool = False  # asks for instants or short steps
 
 
 def _role(role: str, doc: str) -> Callable[..., Any]:
@@ -106,6 +108,8 @@ def _note(equation: Equation, chain: list[str], stored: bool, fields: dict[str, 
     if stored and not writable:
         hint = f"; assign self.d.{attribute} or self.next.{attribute}" if isinstance(declared, Memory) else ""
         raise BlockflowError(f"{spelled} cannot be assigned to{hint}")
+    if stored and (isinstance(declared, Signal) or part == "d") and equation.role in ("events", "update"):
+        raise BlockflowError(f"an @{equation.role} function cannot assign {spelled}; assign a state's self.next")
     access = (part, attribute)
     # An array is filled through its elements, so the first function to mention it is taken to write it.
     fills = writable and declared.width is not None and (equation.when is not None or access not in claimed)
@@ -129,6 +133,7 @@ def analyse(owner: type, function: FunctionType, fields: dict[str, Field], claim
                 method = getattr(owner, chain[0], None)
                 if chain[0] in BUILT_IN:
                     equation.uses_time |= chain[0] == "t"
+                    equation.sets_pace |= chain[0] in ("wake", "limit_step")
                 elif not isinstance(method, FunctionType):
                     _note(equation, chain, stored, fields, claimed)
                 elif chain[0] not in equation.methods:
@@ -137,4 +142,7 @@ def analyse(owner: type, function: FunctionType, fields: dict[str, Field], claim
     except BlockflowError as error:
         raise BlockflowError(f"{owner.__name__}.{function.__name__}: {error}") from None
     claimed.update(equation.writes)
+    lasting = (part == "next" or isinstance(fields[name], Alert | History) for part, name in equation.writes)
+    names = (name for method in (function, *equation.methods.values()) for name in method.__code__.co_names)
+    equation.remembers = equation.role != "outputs" or any(lasting) or "edge" in names
     return equation

@@ -50,6 +50,7 @@ class _NoSuchPort(BlockflowError, AttributeError):
 
 
 End = Handle | Port | str
+Sides = dict[tuple[str, bool], Mapping[str, Variable]]
 
 
 def _checked_name(name: object, kind: str) -> str:
@@ -125,8 +126,6 @@ class Graph:
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(self) == vars(other)
 
-    __hash__ = None  # type: ignore[assignment]
-
     def _spelled(self, end: End) -> str:
         if isinstance(end, str):
             return end
@@ -137,18 +136,19 @@ class Graph:
             raise BlockflowError(f"{block} belongs to another diagram or subsystem", block)
         return f"{block}.{end.name}" if isinstance(end, Port) else block
 
-    def locate(self, end: str, *, output: bool) -> tuple[str, str]:
-        """The block and port that `block` or `block.port` stands for."""
+    def locate(self, end: str, *, output: bool, known: Sides | None = None) -> tuple[str, str]:
+        """The block and port that `block` or `block.port` stands for. `known` keeps port lists between calls."""
+        known = {} if known is None else known
         splits = [(end[:i], end[i + 1 :]) for i, c in enumerate(end[: limits.NAME_LENGTH + 1]) if c == "."]
         splits = [(name, port) for name, port in splits if name in self.blocks]
         kind = "output" if output else "input"
-        matches = [(name, port) for name, port in splits if port in self._side(name, output)]
+        matches = [(name, port) for name, port in splits if port in self._side(name, output, known)]
         if len(matches) + (end in self.blocks) > 1:
             raise BlockflowError(f"{end!r} could mean two different ports; rename {matches[-1][0]!r}")
         if matches:
             return matches[0]
         if end in self.blocks:
-            ports = self._side(end, output)
+            ports = self._side(end, output, known)
             required = [name for name, port in ports.items() if getattr(port, "default", REQUIRED) is REQUIRED]
             if len(only := required or list(ports)) == 1:
                 return end, only[0]
@@ -159,13 +159,15 @@ class Graph:
         if not splits:
             raise BlockflowError(unknown("block", end.rpartition(".")[0] or end, self.blocks))
         name, port = splits[-1]
-        if port in self._side(name, not output):
+        if port in self._side(name, not output, known):
             raise BlockflowError(f"{end} is not an {kind}; a wire goes from an output to an input", name)
-        raise BlockflowError(f"{name}: {unknown(kind, port, self._side(name, output))}", name)
+        raise BlockflowError(f"{name}: {unknown(kind, port, self._side(name, output, known))}", name)
 
-    def _side(self, name: str, output: bool) -> Mapping[str, Variable]:
-        with blaming(name):
-            return self.blocks[name].output_ports() if output else self.blocks[name].input_ports()
+    def _side(self, name: str, output: bool, known: Sides) -> Mapping[str, Variable]:
+        if (name, output) not in known:
+            with blaming(name):
+                known[name, output] = self.blocks[name].output_ports() if output else self.blocks[name].input_ports()
+        return known[name, output]
 
 
 class Subsystem(Graph):

@@ -8,6 +8,7 @@ BLOCKS = 500_000  # with subsystems opened, and counting each element of a vecto
 PORTS = 10_000  # on one block
 WIDTH = 100_000  # elements in one signal
 ARRAY_SIZE = 10_000_000  # numbers in one parameter or state
+PARAMETER_NUMBERS = 50_000_000  # in all the parameters of a diagram
 MEMORY = 200_000_000  # numbers in a compiled model
 RESULT_VALUES = 500_000_000  # rows times columns: 4 GB
 TICKS = 2_000_000_000  # of one clock in one run

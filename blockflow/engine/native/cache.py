@@ -142,6 +142,8 @@ class Binder:
             return value.external()
         if not _is_helper(value):
             return value
+        if value.__code__.co_kwonlyargcount:
+            raise TypeError(f"numba binds the arguments of {value.__name__} wrongly, since some are keyword-only")
         key = Fingerprint(value, self.options["boundscheck"]).key
         if key not in self._shared:
             copy = self.copy(value, key)

@@ -1,7 +1,7 @@
 """What `Crossing`, `History` and `self.wake` do. The same code is compiled, and run by Python callbacks.
 
-A crossing has three slots: its margin, negative once its stored answer is out of date; that answer; and a flag that
-makes a chattering kink follow its input freely.
+A crossing has three slots: its margin, negative once its stored answer is out of date; that answer; and a number
+that the engine makes positive to let a chattering one follow its input freely.
 """
 
 from __future__ import annotations
@@ -52,7 +52,7 @@ class Cell:
         phase = mem[PHASE]
         if phase >= COMMIT:
             mem[slot + MODE] = gap > 0.0
-        elif mem[slot + LOOSE] != 0.0:
+        elif mem[slot + LOOSE] > 0.0:
             return gap > 0.0
         held = mem[slot + MODE] != 0.0
         mem[slot] = gap - TINY if held else -gap
@@ -67,7 +67,7 @@ class Cell:
         present = np.floor(float(x))
         if phase >= COMMIT:
             mem[slot + MODE] = present
-        elif mem[slot + LOOSE] != 0.0:
+        elif mem[slot + LOOSE] > 0.0:
             return present
         held = mem[slot + MODE]
         part = x - held
@@ -78,7 +78,7 @@ class Cell:
         mem, slot = self.mem, self.slot
         phase = mem[PHASE]
         held = present = int(mem[slot + MODE])
-        loose = mem[slot + LOOSE] != 0.0
+        loose = mem[slot + LOOSE] > 0.0
         if phase != FROZEN or loose:
             present, high = 0, len(points)
             while present < high:
@@ -103,6 +103,9 @@ class Cell:
         held = mem[slot + MODE]
         side = 1.0 if x > 0.0 else -1.0 if x < 0.0 else 0.0
         direction = 0.0
+        if mem[slot + LOOSE] < 0.0:  # its edges have piled up, and it must now stay this close to zero
+            mem[slot], mem[slot + MODE] = -mem[slot + LOOSE] - abs(x), 0.5 if held > 0.0 else -0.5
+            return direction
         if phase == START:
             mem[slot + MODE] = held = side
         elif phase != FROZEN:

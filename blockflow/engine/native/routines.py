@@ -21,7 +21,7 @@ from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_
 from .cache import LOCK, Binder, Fingerprint, Linked, machine_code
 from .memory import DOUBLES, INTEGERS, ROW
 
-_PLAIN = {
+_PLAIN: dict[str, tuple[Any, Any]] = {
     "int": (types.int64, ctypes.c_int64),
     "float": (types.float64, ctypes.c_double),
     "Doubles": (DOUBLES, ctypes.c_void_p),

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...model.block import Block, is_ours
+from ...model.block import Block, is_ours, per_type
 from ...model.equations import Access, Equation
 from ...model.fields import Crossing, History, InputPorts
 from ...model.parameters import Choice, Field, Flag
@@ -48,7 +47,7 @@ def kind_of(field: Field) -> str:
     return getattr(field, "shape", "scalar" if getattr(field, "width", None) is None else "vector")
 
 
-@functools.lru_cache(maxsize=4096)
+@per_type
 def row_plan(kind: type[Block], equation: Equation) -> RowPlan:
     """The plan for one function of a block type."""
     guarded = not is_ours(kind)

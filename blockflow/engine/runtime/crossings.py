@@ -103,7 +103,7 @@ def locate(run: Run, a: float, b: float, low: Doubles, high: Doubles) -> int:
             low_weight, high_weight, side = 1.0, high_weight / 2 if side < 0 else high_weight, -1
     run.reach = b
     for k in range(run.guards):
-        if high[k] < 0.0 and (run.trigger < 0 or run.kinks[run.trigger] > run.kinks[k]):
+        if high[k] < 0.0 and (run.trigger < 0 or run.kinds[run.trigger] > run.kinds[k]):
             run.trigger = k
     return 1
 

@@ -67,6 +67,16 @@ def note_bad(run: Run, t: float, y: Doubles) -> int:
 
 
 @routine
+def go_live(run: Run) -> int:
+    """Prepare to evaluate again with present answers, since a frozen branch may not extend past its crossing."""
+    mem, holds = run.mem, run.holds
+    mem[PHASE] = LIVE
+    for k in range(1, holds[0], 2):  # a subsystem that turns out to be disabled will not write these again
+        mem[holds[k]] = mem[holds[k + 1]]
+    return 0
+
+
+@routine
 def derivative(run: Run, t: float, y: Doubles, dy: Doubles) -> int:
     """The right-hand side. Returns 0, and NaN, where the model has no value."""
     mem, limits, first = run.mem, run.limits, HEADER + 2 * run.stored
@@ -78,7 +88,7 @@ def derivative(run: Run, t: float, y: Doubles, dy: Doubles) -> int:
             sound &= abs(dy[i]) < math.inf
         if sound or mem[PHASE] == LIVE:
             break
-        mem[PHASE] = LIVE  # a frozen branch, such as a root, may not extend past its crossing
+        go_live(run)
     mem[PHASE] = FROZEN
     for k in range(1, limits[0], 4):
         if mem[limits[k + 3] + MODE] != 0.0:
@@ -104,8 +114,10 @@ def observe(run: Run, t: float, y: Doubles) -> int:
         sound = is_sound(run, run.flowing_signals)
         if sound or mem[PHASE] == LIVE:
             break
-        mem[PHASE] = LIVE
+        go_live(run)
     mem[PHASE] = FROZEN
+    for k in range(1, run.holds[0] * sound, 2):
+        mem[run.holds[k + 1]] = mem[run.holds[k]]
     # A state that has just left a limit may dip past it by the solver's error; that is no new event.
     slack = 1e-4 * run.atol
     for k in range(1, limits[0], 4):

@@ -17,11 +17,11 @@ from ..native.memory import (
     SETTLING,
     invoke,
 )
-from ..native.primitives import LOOSE, MODE
+from ..native.primitives import MODE
 from ..native.routines import routine
 from ..tasks import COUNT, GATE, OFFSET, PERIOD
 from .evaluate import compute, is_sound, walk
-from .record import BAD_INSTANT, CHATTER, DONE, HALTED, LOGGED_EVENTS, RESTART, UNSETTLED, Run
+from .record import BAD_INSTANT, DONE, HALTED, RESTART, UNSETTLED, Run
 
 ROUNDS = 1000
 
@@ -103,32 +103,3 @@ def settle(run: Run) -> int:
     run.target = target if target + SAME_TIME * target < run.stop else run.stop
     run.announced = mem[MAX_STEP]
     return DONE if status == RESTART and t >= run.stop else status
-
-
-@routine
-def count_event(run: Run) -> int:
-    """Log the crossing that ended a step. Returns CHATTER once events come so fast that the run would never end."""
-    mem, guard, t = run.mem, run.trigger, run.t
-    run.culprit = run.watched[1 + guard]
-    if run.events < LOGGED_EVENTS:
-        run.log[2 * run.events], run.log[2 * run.events + 1] = t, run.culprit
-    run.events += 1
-    for other in range(run.guards):
-        if mem[run.watched[1 + other] + LOOSE] < t:
-            mem[run.watched[1 + other] + LOOSE] = 0.0
-    if run.kinks[guard] != 0:
-        # Both sides of a kink agree, so one that rounding flips to and fro can be left to the solver for a while.
-        if t - run.streaks[2 * guard] > 1e-5 * run.stop:
-            run.streaks[2 * guard], run.streaks[2 * guard + 1] = t, 0.0
-        run.streaks[2 * guard + 1] += 1.0
-        if run.streaks[2 * guard + 1] > 10.0:
-            mem[run.culprit + LOOSE] = t + 0.02 * run.stop
-    if run.events % 1000 == 0:
-        if t - run.burst_mark <= 1e-8 * run.stop:
-            return CHATTER
-        run.burst_mark = t
-    if run.events % 20000 == 0:
-        if t - run.swarm_mark <= 2e-4 * run.stop:
-            return CHATTER
-        run.swarm_mark = t
-    return RESTART

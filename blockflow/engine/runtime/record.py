@@ -6,7 +6,8 @@ from ..native.memory import Doubles, Integers
 from ..native.routines import record
 
 # What a step can come to. After RESTART the stepper must forget its past, since the state or equations jumped.
-GO, RESTART, DONE, HALTED, SWITCH, BAD_VALUE, BAD_INSTANT, CHATTER, UNSETTLED, STALLED, TOO_SMALL, NO_MEMORY = range(12)
+GO, RESTART, DONE, HALTED, SWITCH = range(5)
+BAD_START, BAD_VALUE, BAD_INSTANT, CHATTER, PILED, UNSETTLED, STALLED, TOO_SMALL, NO_MEMORY = range(5, 14)
 
 BATCH_SIZE = 5  # a table has, for each batch: kernel, rows, count, and two gate slots; then a zero
 LOGGED_EVENTS = 1000
@@ -31,6 +32,7 @@ class Run:
     clocks: Integers
     befores: Integers  # from, to
     slopes: Integers  # from, to
+    holds: Integers  # a slot that an enabled subsystem writes, and its last finite value
     changing: Integers  # slots that an evaluation between instants writes
     signals: Integers  # outputs and derivatives, which must be finite
     flowing_signals: Integers
@@ -39,11 +41,12 @@ class Run:
     columns: Integers
     histories: Integers  # cell, input, span
     watched: Integers  # the margins of `guards` crossings, then the inputs of histories
-    kinks: Integers  # by guard
+    kinds: Integers  # by guard
     guards: int
     looks_back: int  # whether values just before an instant matter
     # Routines that only some models need, by address, so that the others never compile them.
     scan: int
+    settle: int
     take_slopes: int
     remember: int
     keep_delays: int
@@ -82,7 +85,8 @@ class Run:
     renew: int
     nodes: Doubles
     strikes: Doubles
-    streaks: Doubles
+    tracks: Doubles
+    loose_until: float
 
     # Results.
     times: Doubles

@@ -7,8 +7,7 @@ import math
 from ..native.memory import FATAL, FAULT, SAME_TIME, invoke
 from ..native.routines import routine
 from .evaluate import compute, interpolate, observe
-from .instants import count_event, settle
-from .record import BAD_VALUE, CHATTER, GO, NO_MEMORY, RESTART, STALLED, Run
+from .record import BAD_VALUE, GO, NO_MEMORY, RESTART, STALLED, Run
 
 
 @routine
@@ -16,7 +15,7 @@ def record_rows(run: Run, reach: float) -> int:
     """Record the rows before a time. One at that very time waits, to hold the value after any jump there."""
     mem, columns = run.mem, run.columns
     while run.row < run.rows and run.times[run.row] < reach - SAME_TIME * max(reach, 1e-6 * run.stop):
-        t = max(run.times[run.row], run.start)
+        t = max(run.times[run.row], run.instant)
         interpolate(run, t)
         compute(run, t, run.between, run.for_rows)
         sound = mem[FAULT] == 0.0
@@ -80,15 +79,13 @@ def accept(run: Run, end: float) -> int:
     due = reach + SAME_TIME * reach >= run.target
     if run.trigger < 0 and not due:
         return plan(run, GO)
-    if run.trigger >= 0 and count_event(run) == CHATTER:
-        return CHATTER
     if run.looks_back:
         observe(run, reach, run.y)
         for k in range(1, run.befores[0], 2):
             mem[run.befores[k + 1]] = mem[run.befores[k]]
     if due:
         run.t = run.target
-    return plan(run, settle(run))
+    return plan(run, invoke(run.settle, run))
 
 
 @routine

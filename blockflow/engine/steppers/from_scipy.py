@@ -6,13 +6,14 @@ import functools
 import math
 import time
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.integrate
 import scipy.sparse
 
-from ..native.memory import Doubles
+from ..native.memory import EPSILON, Doubles
 from ..native.routines import routine
 from ..runtime.evaluate import derivative
 from ..runtime.jacobian import differentiate
@@ -134,13 +135,15 @@ def accept_lsoda(run: Run, end: float, real: Doubles, used: int, coming: int) ->
         poly[n + i] += poly[i] - run.y[i]
         poly[i] = run.y[i]
     status = accept(run, end)
-    real[0] = min(run.target, run.t + 2 * run.longest) if run.t + 3 * run.longest < run.target else run.target
-    real[5] = run.longest
+    real[0] = step_end(run, math.inf)
     return status
 
 
 class LsodaStepper(SciPyStepper):
     """LSODA. One object serves the whole run, since each new one leaks its work arrays."""
+
+    y: Array
+    rates_now: Callable[[float, Array], Array]
 
     def step(self) -> int:
         run = self.run
@@ -149,7 +152,7 @@ class LsodaStepper(SciPyStepper):
                 return SWITCH
             self._restart()
         integrator = self.integrator
-        self.y, end = integrator.run(self.rates_in_place, self.jacobian, self.y, run.t, self.real[0], (), ())
+        self.y, end = integrator.run(self.rates_now, self.jacobian, self.y, run.t, self.real[0], (), ())
         if not integrator.success or not end > run.t:
             return self._failed()
         return int(self.accept(self.session.address, end, self.real_at, self.orders[13], self.orders[14]))
@@ -164,7 +167,15 @@ class LsodaStepper(SciPyStepper):
         self.y, run.fresh = self.session.y.copy(), 0
         self.integrator.call_args[2:4] = 5, 1  # one step at a time, never past real[0]; start afresh
         self.integrator.success = 1
-        self.real[0], self.real[5] = step_end(self.session.address, math.inf), run.longest
+        self.real[0], self.real[5] = step_end(self.session.address, math.inf), 0.0
+        self.rates_now = self._without_rounding() if run.instants == 1 else self.rates_in_place
+
+    def _without_rounding(self) -> Callable[[float, Array], Array]:
+        """At a steady start, drop rates that are mere rounding: LSODA's explicit first steps would amplify them."""
+        rates = self.rates_in_place(self.run.t, self.y).copy()
+        if rates.any() and (abs(rates) <= 16 * EPSILON * (abs(self.jacobian(self.run.t, self.y)) @ abs(self.y))).all():
+            return lambda t, y: self.rates_in_place(t, y) - rates
+        return self.rates_in_place
 
     def _failed(self) -> int:
         """LSODA gives up on what a shorter step may cure, so offer a step with no value, which asks for one."""
