@@ -37,8 +37,10 @@ def execute(arguments: argparse.Namespace) -> int:
     diagram = load(arguments.model)
     if arguments.plot and not diagram.outputs:
         raise BlockflowError(f'{arguments.model} has nothing to plot: list some signals under "outputs"')
+    from ..engine.head_start import head_start  # loads numba, which the other commands can do without
+
     try:
-        with progress() as report:
+        with head_start(), progress() as report:
             result = diagram.simulate(progress=None if arguments.quiet else report, **options)
     except SimulationError as error:
         tell(f"error: {error}")

@@ -164,9 +164,19 @@ def _usable(folder: Path) -> bool:
     return False
 
 
+def _folder() -> Path:
+    root = os.environ.get("BLOCKFLOW_CACHE_DIR") or platformdirs.user_cache_dir("blockflow")
+    return Path(root).absolute() / _engine_hash()[:12]
+
+
+def is_empty() -> bool:
+    """Whether there is a cache to write to, with nothing in it for this version."""
+    return _usable(_folder()) and not any(_folder().glob("*.py"))
+
+
 def _stub(key: str) -> tuple[Path | None, bool]:
     """The file that numba caches against, and whether it was there already."""
-    folder = Path(os.environ.get("BLOCKFLOW_CACHE_DIR") or platformdirs.user_cache_dir("blockflow")).absolute()
+    folder = _folder()
     if not _usable(folder):
         return None, False
     path = folder / f"{key}.py"
