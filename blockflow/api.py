@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import blocks  # noqa: F401  (defines the types that a file can name)
-from .engine.program import Program, build
+from .engine.program import Program, build, uncollected
 from .model.errors import BlockflowError, shown
 from .model.graph import Graph
 from .model.settings import Settings, checked_options
@@ -53,10 +53,11 @@ class Model:
     """A checked and compiled diagram. It can run many times, from several threads, and later edits do not reach it."""
 
     def __init__(self, diagram: Diagram) -> None:
-        self._program = build(diagram)
-        self._diagram = diagram.copy()
         self._simulation = checked_options(diagram.simulation)
-        self._linked = _link(self._program)
+        with uncollected():
+            self._program = build(diagram)
+            self._diagram = diagram.copy()
+            self._linked = _link(self._program)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model, (self._diagram,)  # addresses mean nothing in another process

@@ -196,7 +196,7 @@ class SynchronousMachine(MachineData):
         vd = self.Xad_sub * (field / self.Xfd + kd / self.Xkd) - self.Rs * id - w * self.psi_q
         vq = self.Xaq_sub * (kq1 / self.Xkq1 + kq2 / self.Xkq2) - self.Rs * iq + w * self.psi_d
         if self.closed:  # that reactance and the network's form a divider, so id' and iq' drop out
-            sin, cos = math.sin(self.delta), math.cos(self.delta)
+            sin, cos = (math.sin(self.delta), math.cos(self.delta)) if self.Vb != 0 else (0.0, 0.0)
             network_d = self.e_real * sin - self.e_imag * cos + self.r * id - self.x * w * iq
             network_q = self.e_real * cos + self.e_imag * sin + self.r * iq + self.x * w * id
             vd = network_d + (vd - network_d) * self.x / (self.x + self.Xl + self.Xad_sub)

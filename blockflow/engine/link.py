@@ -48,7 +48,7 @@ class Linked:
         sources = [source for _, source, _ in layout.histories]
         states = range(HEADER, HEADER + layout.continuous)
         self.befores = [*tasks.befores.items(), *((source, cell + LAST) for cell, source, _ in layout.histories)]
-        self.columns = list(chain.from_iterable(program.outputs.values()))
+        self.columns = np.fromiter(chain.from_iterable(program.outputs.values()), np.int64)
         lists: dict[str, Iterable[int]] = {
             "limits": chain.from_iterable(layout.limits),
             "clocks": (slot for slot, _ in tasks.clocks.values()),
@@ -73,6 +73,7 @@ class Linked:
         run.kinds = self._keep(list(kinds))
         run.settle = (settle_guards if guards else instants.settle).address
         run.n, run.stored, run.guards = layout.continuous, layout.stored, len(guards)
+        run.all_needed = len(program.for_derivatives) == len(program.flowing) and not program.watching
         # A subsystem that is being disabled holds the values it had just before.
         run.looks_back = bool(self.befores) or any(task.enable != ONE for task in tasks.all)
         run.scan = crossings.scan.address if self.watched else 0
@@ -93,6 +94,7 @@ class Linked:
         modes = (slot + MODE for slot in layout.cells)
         kept = [*results, *modes, *program.guesses.values(), *(target for _, target in self.befores)]
         self.kept_from_start = np.array(kept, np.int64)
+        self.calls_python = any(not found.compiled for found in self._kernels.values())
         self.needs_start = bool(program.starts or tasks.befores or layout.cells)
 
     @functools.cached_property

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import gc
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,9 @@ class Program:
         self.layout = layout = Layout(flat.leaves, widths)
         self.tasks = tasks = Tasks(layout)
         self.outputs = {name: layout.signals[end] for name, end in flat.outputs.items()}
-        self.labels = {name: labels.of(end) for name, end in flat.outputs.items()}
+        self.units = {name: labels.of(end).unit for name, end in flat.outputs.items()}
+        self.quantities = {name: labels.of(end).quantity for name, end in flat.outputs.items()}
+        self.columns = sum(map(len, self.outputs.values()))
 
         self.starts = order.grouped(task for task in tasks.all if task.role == "start")
         ends = [task for task in tasks.all if task.role in ("events", "update")]
@@ -142,12 +145,19 @@ def _equal(a: Any, b: Any) -> bool:
     return a == b if type(a) is type(b) is float else np.array_equal(a, b)
 
 
-def build(graph: Graph, edits: Edits | None = None) -> Program:
-    """Check a diagram and make its program."""
+@contextlib.contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the garbage collector, whose passes over a growing heap make large diagrams slower than linear."""
     collecting = gc.isenabled()
-    gc.disable()  # its passes over a growing heap make large diagrams slower than linear
+    gc.disable()
     try:
-        return Program(graph, edits or {})
+        yield
     finally:
         if collecting:
             gc.enable()
+
+
+def build(graph: Graph, edits: Edits | None = None) -> Program:
+    """Check a diagram and make its program."""
+    with uncollected():
+        return Program(graph, edits or {})

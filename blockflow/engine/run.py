@@ -120,8 +120,8 @@ class Runner:
         times, data = session.times[: run.row], session.data[:, : run.row]
         if 2 * run.row < run.capacity:  # let go of the rows that were never reached
             times, data = times.copy(), data.copy()
-        signals, at = {}, 0
-        for name, slots in program.outputs.items():
+        signals, at = dict(zip(program.outputs, data, strict=False)), 0
+        for name, slots in program.outputs.items() if program.columns > len(signals) else ():
             signals[name] = data[at] if len(slots) == 1 else data[at : at + len(slots)].T
             at += len(slots)
         log = session.arrays["log"][: 2 * min(run.events, LOGGED_EVENTS)].tolist()
@@ -130,8 +130,8 @@ class Runner:
         return self.kind(
             t=times,
             signals=signals,
-            units={name: label.unit for name, label in program.labels.items()},
-            quantities={name: label.quantity for name, label in program.labels.items()},
+            units=dict(program.units),
+            quantities=dict(program.quantities),
             name=program.name,
             solver=self.solver,
             message=message,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 from collections.abc import Mapping
-from fractions import Fraction
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ Array = NDArray[np.float64]
 def check_size(program: Program, settings: Settings) -> None:
     """Refuse a run that could never be stored or finished."""
     rows = settings.stop / settings.output_step + 1
-    columns = 1 + sum(map(len, program.outputs.values()))
+    columns = 1 + program.columns
     if rows * columns > limits.RESULT_VALUES:
         raise BlockflowError(
             f"the result would have {rows:.3g} rows of {columns} numbers, and the limit is "
@@ -52,10 +52,10 @@ def row_times(stop: float, step: float) -> Array:
     times = np.arange(math.ceil(stop / step * (1 - 4 * SAME_TIME)) + 1, dtype=float)
     if stop and len(times) == 1:
         times = np.zeros(2)
-    decimal = Fraction(repr(step))
-    if decimal.denominator < 2**53 and decimal.numerator * len(times) < 2**53:
-        times *= decimal.numerator
-        times /= decimal.denominator
+    numerator, denominator = Decimal(repr(step)).as_integer_ratio()
+    if denominator < 2**53 and numerator * len(times) < 2**53:
+        times *= numerator
+        times /= denominator
     else:
         times *= step
     times[-1] = stop

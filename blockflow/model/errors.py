@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -33,15 +32,18 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
-@contextmanager
-def blaming(path: str) -> Iterator[None]:
+class blaming:
     """Put a block's path in front of any error that does not name one yet."""
-    try:
-        yield
-    except BlockflowError as error:
-        if error.block is not None:
-            raise
-        raise BlockflowError(f"{path}: {error}", path) from error.__cause__
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, BlockflowError) and error.block is None:
+            raise BlockflowError(f"{self.path}: {error}", self.path) from error.__cause__
 
 
 def shown(value: object, longest: int = 60) -> str:

@@ -139,7 +139,8 @@ class Graph:
     def locate(self, end: str, *, output: bool, known: Sides | None = None) -> tuple[str, str]:
         """The block and port that `block` or `block.port` stands for. `known` keeps port lists between calls."""
         known = {} if known is None else known
-        splits = [(end[:i], end[i + 1 :]) for i, c in enumerate(end[: limits.NAME_LENGTH + 1]) if c == "."]
+        dots = (i for i, c in enumerate(end[: limits.NAME_LENGTH + 1]) if c == ".") if "." in end else ()
+        splits = [(end[:i], end[i + 1 :]) for i in dots]
         splits = [(name, port) for name, port in splits if name in self.blocks]
         kind = "output" if output else "input"
         matches = [(name, port) for name, port in splits if port in self._side(name, output, known)]

@@ -86,6 +86,8 @@ def names_in(value: Any) -> set[str]:
 def numeric(value: Any, name: str, scope: Mapping[str, Any]) -> Any:
     """A plain value as a float or an array."""
     if isinstance(value, str):
+        if value in ("inf", "-inf") and "inf" not in scope:  # the default of every limit
+            return float(value)
         try:
             return expressions.evaluate(value, scope)
         except BlockflowError as error:

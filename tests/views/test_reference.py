@@ -27,7 +27,7 @@ def test_a_description_has_the_summary_and_every_parameter(kind):
         (Tank, r"area +m² +required .*above 0"),
         (Tank, r"draw +m³/s +0 "),
         (SynchronousMachine, r"Tm +pu .*only with drive = torque"),
-        (GovernedTurbine, r"Pe +pu .*only with droop = power"),
+        (GovernedTurbine, r"wref +pu .*only with wref_input = true"),
         (GovernedTurbine, r"gate +pu "),
     ],
 )

@@ -42,6 +42,7 @@ def _guarded_loop(mem: Doubles, rows: Row, count: int, run: Any) -> int:
 class Kernel(NamedTuple):
     address: int
     owner: Any  # keeps the code alive
+    compiled: bool = True
 
 
 _ours: dict[Equation, Kernel] = {}
@@ -70,7 +71,7 @@ def kernel(kind: type[Block], equation: Equation) -> Kernel:
         if found := _users[mark.key]:
             return found
     function = callback(plan, equation)
-    return Kernel(ctypes.cast(function, ctypes.c_void_p).value or 0, function)
+    return Kernel(ctypes.cast(function, ctypes.c_void_p).value or 0, function, compiled=False)
 
 
 def _compiled(plan: RowPlan, equation: Equation, mark: Fingerprint) -> Kernel:

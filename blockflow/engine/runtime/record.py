@@ -43,6 +43,7 @@ class Run:
     watched: Integers  # the margins of `guards` crossings, then the inputs of histories
     kinds: Integers  # by guard
     guards: int
+    all_needed: int  # whether computing the derivatives computes every signal
     looks_back: int  # whether values just before an instant matter
     # Routines that only some models need, by address, so that the others never compile them.
     scan: int
@@ -76,6 +77,7 @@ class Run:
     poly: Doubles
     ahead: Doubles  # the state at its end
     between: Doubles
+    at_end: int  # whether the stepper has just computed the derivatives there
     reach: float  # how far it holds
     trigger: int  # the guard that ends it there, or -1
     spoilt: float  # a time in it with a bad value, or -1

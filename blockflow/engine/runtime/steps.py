@@ -6,7 +6,7 @@ import math
 
 from ..native.memory import FATAL, FAULT, SAME_TIME, invoke
 from ..native.routines import routine
-from .evaluate import compute, interpolate, observe
+from .evaluate import compute, interpolate, is_sound, observe
 from .record import BAD_VALUE, GO, NO_MEMORY, RESTART, STALLED, Run
 
 
@@ -52,8 +52,11 @@ def accept(run: Run, end: float) -> int:
         run.reach, run.spoilt = run.t, end
     elif run.scan != 0:
         invoke(run.scan, run, end)
-    elif end < run.target and not observe(run, end, run.ahead):
-        run.reach, run.spoilt = run.t, end
+    elif end < run.target:
+        known = run.at_end and run.all_needed and is_sound(run, run.flowing_signals)
+        if not known and not observe(run, end, run.ahead):
+            run.reach, run.spoilt = run.t, end
+    run.at_end = 0
     reach = run.reach
     if reach > run.t:
         if not record_rows(run, reach):

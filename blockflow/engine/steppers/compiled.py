@@ -12,8 +12,10 @@ class CompiledStepper:
     """One of our own methods. All its state is in the run's record, so the slices do not affect the result."""
 
     def __init__(self, session: Session, name: str) -> None:
-        self.session, self.name, self.budget = session, name, 16
+        self.session, self.name, self.budget = session, name, max(1, 200_000 // len(session.mem))
         run = session.run
+        if session.linked.calls_python:
+            self.budget = 1
         run.fresh, run.h, run.patience = 1, 0.0, 200_000
         if name == "numba-stiff" and run.n:
             self.method = radau.radau

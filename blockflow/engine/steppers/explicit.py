@@ -92,7 +92,7 @@ def dormand_prince(run: Run, budget: int) -> int:
                 run.h = max(grown, run.h) if grown > h and h < 0.7 * run.h else grown  # a step cut short says little
             else:
                 run.h = max(run.h, 6.0 * h)
-            run.last_error = max(error, 1e-4)
+            run.last_error, run.at_end = max(error, 1e-4), 1
             for i in range(n):
                 change = new[i] - y[i]
                 first = h * k1[i] - change

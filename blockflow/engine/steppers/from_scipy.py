@@ -83,13 +83,15 @@ class SciPyStepper:
     def _new_solver(self) -> Any:
         run = self.run
         options = {"jac": self.jacobian} if self.implicit else {}
+        # LSODA's errors add up to several times its tolerance, so `auto` asks it for a little more.
+        share = 0.5 if run.may_switch else 1.0
         return getattr(scipy.integrate, self.name)(
             lambda t, y: self.rates_in_place(t, y).copy(),
             run.t,
             self.session.y.copy(),
             run.target,
-            rtol=run.rtol,
-            atol=run.atol,
+            rtol=share * run.rtol,
+            atol=share * run.atol,
             max_step=run.longest,
             **options,
         )

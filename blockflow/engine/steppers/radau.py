@@ -21,6 +21,7 @@ from .sparse import factor, solve
 
 WORK_ROWS = 18
 ITERATIONS = 7
+SLACK = 4.0  # the estimates are of order 3 and the method of order 5; at this factor rows still meet the tolerance
 C = ((4 - math.sqrt(6)) / 10, (4 + math.sqrt(6)) / 10, 1.0)
 E = ((-13 - 7 * math.sqrt(6)) / 3, (-13 + 7 * math.sqrt(6)) / 3, -1 / 3)  # weights of the error estimate
 
@@ -114,7 +115,7 @@ def estimate(run: Run, h: float, careful: int) -> float:
         error = 0.0
         for i in range(n):
             size = max(abs(x[3 * i]), share * abs(z[2 * n + i] - predicted[i]))
-            error = max(error, size / (run.atol + run.rtol * max(abs(y[i]), abs(y[i] + z[2 * n + i]))))
+            error = max(error, size / SLACK / (run.atol + run.rtol * max(abs(y[i]), abs(y[i] + z[2 * n + i]))))
             stage[i] = y[i] + x[3 * i]
         if error <= 1.0 or again or not careful or not derivative(run, run.t, stage, f):
             break
@@ -161,16 +162,15 @@ def radau(run: Run, budget: int) -> int:
             growth *= min(1.0, h / run.last_h * math.sqrt(math.sqrt(run.last_error / max(error, 1e-10))))
         growth = min(max(growth, 0.2), 1.0 if run.last_error < 0.0 else 8.0)
         run.jacobian_age = -1 if iterations > 1 and run.contraction > 0.01 else run.jacobian_age + 1
-        if 1.0 <= growth < 1.2 and run.jacobian_age >= 0:
+        if 0.92 <= growth < 1.3 and run.jacobian_age >= 0:
             growth = 1.0  # keeps the factors
         run.h = max(h * growth, run.h) if growth >= 1.0 and h < 0.7 * run.h else h * growth
         run.last_h, run.last_error, run.order = h, max(error, 1e-2), 3
         for i in range(n):
             poly[i], run.ahead[i] = y[i], y[i] + z[2 * n + i]
             poly[n + i], poly[2 * n + i], poly[3 * n + i] = times(FIT, z[i], z[n + i], z[2 * n + i])
+            rates[i] = (poly[n + i] + 2 * poly[2 * n + i] + 3 * poly[3 * n + i]) / h  # the last stage is at the end
         status = accept(run, end)
         if status > RESTART:
             return status
-        if status == GO:
-            derivative(run, end, y, rates)
     return GO

@@ -28,6 +28,8 @@ def factor(run: Run, real: float, alpha: float, beta: float, row: Doubles, place
         row[own + 2] = beta
         for p in range(start[i], diagonal[i]):
             j, k = 3 * column[p], int(place[column[p]])
+            if row[j] == 0.0 and row[j + 1] == 0.0 and row[j + 2] == 0.0:
+                continue  # the pattern is per function, so many entries are zero
             d = 3 * diagonal[k]
             a = row[j] = row[j] * lu[d]
             b, c = row[j + 1] * lu[d + 1] - row[j + 2] * lu[d + 2], row[j + 1] * lu[d + 2] + row[j + 2] * lu[d + 1]

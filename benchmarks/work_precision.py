@@ -1,0 +1,37 @@
+"""Time against error as the tolerance tightens, drawn to work-precision.png in the current folder."""
+
+import functools
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from . import cascade, hydro
+from .measure import best_time, installed
+
+TOLERANCES = 10.0 ** np.arange(-4, -10, -1)
+
+
+def main():
+    stiff = {
+        "blockflow auto (LSODA)": functools.partial(hydro.ours, "auto"),
+        "blockflow numba-stiff": functools.partial(hydro.ours, "numba-stiff"),
+        "numba + odeint": hydro.with_odeint,
+        "numba + solve_ivp LSODA": functools.partial(hydro.with_solve_ivp, "LSODA"),
+    }
+    if installed("casadi"):
+        stiff["CasADi CVODES"] = hydro.with_casadi
+    easy = {
+        "blockflow auto (LSODA)": functools.partial(cascade.ours, "auto"),
+        "blockflow numba-rk45": functools.partial(cascade.ours, "numba-rk45"),
+        "numba + odeint": cascade.with_odeint,
+    }
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    for axes, problem, entries in zip(figure.subplots(1, 2), (hydro, cascade), (stiff, easy), strict=True):
+        for name, make in entries.items():
+            runs = [best_time(make(rtol), 0.2) for rtol in TOLERANCES]
+            errors = [abs(rows - problem.reference()).max() for _, rows in runs]
+            axes.loglog(errors, [1e3 * seconds for seconds, _ in runs], "o-", label=name)
+        axes.set(title=problem.__name__.rpartition(".")[2], xlabel="largest error", ylabel="time (ms)")
+        axes.grid(alpha=0.3)
+        axes.legend(fontsize="small")
+    figure.savefig("work-precision.png", dpi=90)
