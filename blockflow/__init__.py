@@ -1,6 +1,6 @@
 """A block-diagram simulator, with a library for solar, hydro and pumped storage."""
 
-from . import blocks
+from . import blocks, studies
 from .api import Diagram, Model, Result, load
 from .model.block import Block
 from .model.errors import BlockflowError, Interrupted, SimulationError
@@ -17,4 +17,5 @@ __all__ = [
     "__version__",
     "blocks",
     "load",
+    "studies",
 ]

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 
 from ..model.errors import BlockflowError
 from ..model.version import __version__
-from . import blocks, check, models, run
+from . import blocks, check, models, run, study
 from .console import FAILED, INTERRUPTED, notices, say, tell
 
 __all__ = ["main"]
 
-_COMMANDS = {"run": run, "check": check, "models": models, "blocks": blocks}
+_COMMANDS = {"run": run, "study": study, "check": check, "models": models, "blocks": blocks}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -39,11 +39,12 @@ def simulation(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"parameters": dict(arguments.set), **checked_options({name: vars(arguments)[name] for name in OPTIONS})}
 
 
-def check_target(path: str, model: str) -> None:
-    """Refuse a file that could not be written, or is the model itself, before any time is spent."""
-    with suppress(OSError):
-        if checked_path(path).samefile(checked_path(model)):
-            raise BlockflowError(f"cannot write {path}: it is the model itself; choose another name")
+def check_target(path: str, *sources: str, role: str = "the model itself") -> None:
+    """Refuse a file that could not be written, or is one of those being read, before any time is spent."""
+    for source in sources:
+        with suppress(OSError):
+            if checked_path(path).samefile(checked_path(source)):
+                raise BlockflowError(f"cannot write {path}: it is {role}; choose another name")
     with suppress(_Rehearsal), atomic(path):
         raise _Rehearsal
 
