@@ -39,12 +39,15 @@ from .lookup import Lookup1D, Lookup2D
 from .machine import SynchronousMachine
 from .noise import Noise, UniformNoise
 from .nonlinear import Backlash, DeadZone, DiscreteRateLimiter, Friction, Quantizer, RateLimiter, Relay, Saturation
+from .penstock import PenstockLoss, StoragePump, StorageTurbine
 from .pid import PID, DiscretePID
 from .python import PythonFunction, PythonODE
 from .routing import Demux, Mux, Selector
-from .solar import MPPTArray, PVArray, PVModule
+from .solar import MPPTArray, PVArray, PVModule, PVPlant
 from .sources import Chirp, Clock, Constant, Pulse, Ramp, RepeatingSequence, Sawtooth, Sine, Square, Step, Table
+from .storage import Dispatch, EnergyMeter, Reservoir
 from .water import CentrifugalPump, FixedGateTurbine, Pipe, Tank
+from .weather import Evaporation, Runoff
 
 __all__ = [
     "PID",
@@ -71,6 +74,9 @@ __all__ = [
     "DiscreteStateSpace",
     "DiscreteTransferFunction",
     "DiscreteZeroPole",
+    "Dispatch",
+    "EnergyMeter",
+    "Evaporation",
     "Exciter",
     "Expression",
     "FixedGateTurbine",
@@ -98,6 +104,8 @@ __all__ = [
     "Noise",
     "PVArray",
     "PVModule",
+    "PVPlant",
+    "PenstockLoss",
     "Pipe",
     "Power",
     "Previous",
@@ -111,7 +119,9 @@ __all__ = [
     "Reduce",
     "Relay",
     "RepeatingSequence",
+    "Reservoir",
     "Rounding",
+    "Runoff",
     "Saturation",
     "Sawtooth",
     "SecondOrderIntegrator",
@@ -123,6 +133,8 @@ __all__ = [
     "StateSpace",
     "Step",
     "Stop",
+    "StoragePump",
+    "StorageTurbine",
     "Subsystem",
     "Sum",
     "Switch",

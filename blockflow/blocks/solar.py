@@ -12,11 +12,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..declare import Block, BlockflowError, Choice, Derived, Fault, InputPort, OutputPort, Parameter, outputs
+from ..declare import (
+    Block,
+    BlockflowError,
+    Choice,
+    Derived,
+    Fault,
+    InputPort,
+    Offset,
+    OutputPort,
+    Parameter,
+    Period,
+    outputs,
+)
 from ..model.block import prepared, resolved
 from ..model.errors import shown
+from ._stepwise import Stepwise
 
-__all__ = ["MPPTArray", "PVArray", "PVModule"]
+__all__ = ["MPPTArray", "PVArray", "PVModule", "PVPlant"]
 
 ZERO_CELSIUS = 273.15
 COLDEST, HOTTEST = -150.0, 150.0  # °C; narrow enough to catch a temperature given in kelvin
@@ -276,3 +289,52 @@ class MPPTArray(_Lit):
         self.voltage = self.series * voltage
         self.current = self.parallel * current
         self.power = self.voltage * self.current
+
+
+class _Plant(Block):
+    capacity = Parameter(unit="W", doc="peak power, at 1000 W/m² and cells at 25 °C", at_least=0)
+    noct = Parameter(47, "°C", "cell temperature at 800 W/m² in air at 20 °C", at_least=20, at_most=100)
+    efficiency = Parameter(1, "", "share left after inverters, wiring and dirt", above=0, at_most=1)
+    module_power = Parameter(None, "W", "a module's nameplate power; by default the peak of its curve", above=0)
+
+
+class PVPlant(Stepwise, PVSource, _Plant):
+    """A PV plant of a given peak power, at its maximum power point, with cells that the sun warms.
+
+        cell_temperature = air_temperature + (noct − 20)·irradiance/800
+        power = efficiency·capacity·Pmax(irradiance, cell_temperature)/module_power
+
+    Pmax is the peak of one module's curve; see PVArray for its equations and sources. With a period, the plant reads
+    its inputs at each tick and holds its outputs.
+    """
+
+    period = Period()
+    offset = Offset()
+    series = Derived()
+    parallel = Derived()
+
+    irradiance = InputPort("W/m²", "on the plane of the modules; below zero counts as darkness")
+    air_temperature = InputPort("°C", "around the modules", default=20)
+    power = OutputPort("W", "delivered", quantity="power")
+    cell_temperature = OutputPort("°C", "of the modules", quantity="temperature")
+    out_of_range = Fault(TEMPERATURE_RANGE + ", not {cell_temperature}")
+
+    def setup(self) -> None:
+        super().setup()
+        voltage, current = diode_maximum_power(self.diode(1000.0, 25.0))
+        peak = voltage * current
+        if self.module_power is not None and not 0.9 < self.module_power / peak < 1.1:
+            raise BlockflowError(
+                f"module_power is {self.module_power:g} W, but the module's curve peaks at {peak:.4g} W; "
+                "give the same module's isc, voc, cells and resistances, or leave module_power out"
+            )
+        self.series, self.parallel = 1.0, self.capacity / (self.module_power or peak)
+
+    def compute(self) -> None:
+        cell = self.air_temperature + (self.noct - 20) * max(self.irradiance, 0.0) / 800
+        self.cell_temperature = cell
+        self.out_of_range = cell < COLDEST or cell > HOTTEST
+        self.power = 0.0
+        if self.irradiance > 0:
+            voltage, current = diode_maximum_power(self.diode(self.irradiance, cell))
+            self.power = self.efficiency * self.parallel * voltage * current
