@@ -118,7 +118,7 @@ class Model:
                 program = build(self._diagram, edits)
                 linked, image, values = _link(program), program.image, program.values
         scope = values[program.flat.scopes[0]]
-        settings = Settings.of(self._simulation | checked_options(options), scope)
+        settings = Settings.of(self._simulation | checked_options(options), scope, program.least_steps)
         check_size(program, settings)
         used = {**(parameters or {}), **scope}
         return Session(linked, image, settings), {

@@ -31,10 +31,22 @@ def constants(kind: type[Block]) -> list[Any]:
     return settings + [field for field in kind.fields.values() if isinstance(field, Derived)]
 
 
+@per_type
+def _check_complete(kind: type[Block]) -> None:
+    """Refuse a block type that never sets an output or state, as when a decorator is forgotten."""
+    written = {attribute for equation in kind.equations for _, attribute in equation.writes}
+    for field in () if issubclass(kind, Routing) else kind.variables:
+        if (isinstance(field, State) or field.output) and field.attribute not in written and field.initial == 0.0:
+            raise BlockflowError(
+                f"no function of {kind.__name__} sets {field.name}; is @outputs or @derivatives missing?"
+            )
+
+
 def configure(leaf: Leaf, block: Block, scope: Mapping[str, Any]) -> list[Block]:
     """The prepared copies of a leaf's block."""
     wired = frozenset(leaf.sources.keys() | leaf.used)
     with blaming(leaf.name):
+        _check_complete(type(block))
         values = resolved(block, scope)
         lists = {
             field.attribute: values[field.attribute]

@@ -172,7 +172,7 @@ def _too_fast(session: Session, status: int, solver: str) -> SimulationError:
     run, program = session.run, session.program
     hurried = status == record.STALLED and min(run.longest, run.target - run.instant) < 1e-9 * run.stop
     if hurried or not run.n:
-        asking = [task.lane for task in program.tasks.all if task.equation and task.equation.sets_pace]
+        asking = [t.lane for t in program.tasks.all if t.equation and t.equation.built_in & {"wake", "limit_step"}]
         names = listed(dict.fromkeys(lane.name for lane in asking)) or "the diagram"
         message = f"at t = {run.t:.9g} s, {names} changes so fast that the run would never end; slow it, or lower stop"
         return SimulationError(message, asking[0].leaf.name if asking else None, run.t)

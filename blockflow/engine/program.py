@@ -60,6 +60,9 @@ class Program:
         self.derivatives = range(HEADER + 2 * layout.stored, HEADER + 2 * layout.stored + layout.continuous)
         self.for_derivatives = order.needed(self.flowing, self.derivatives)
         self.for_rows = order.needed(self.flowing, (slot for slots in self.outputs.values() for slot in slots))
+        # Steps that must notice what is made from the time itself, with no time scale announced, are kept shorter.
+        used = (task.equation.built_in for task in self.for_derivatives if task.equation)
+        self.least_steps = 1000 if any("t" in names and "limit_step" not in names for names in used) else 50
 
         self.image = layout.image()
         for i, (cell, _, _) in enumerate(layout.histories):

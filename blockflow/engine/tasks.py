@@ -106,7 +106,7 @@ class Tasks:
                 task.timed |= isinstance(declared, History)
             elif declared in kind.variables:
                 task.reads += slots_of(lane.places["", access[1]] if access[0] in ("before", "slope") else place)
-        task.timed |= equation.uses_time
+        task.timed |= "t" in equation.built_in
         task.pulsed = lane.leaf.triggered or equation.role in ("sample", "update", "start")
         if equation.role in ("sample", "update"):
             task.tick = self._clock(lane)

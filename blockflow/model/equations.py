@@ -37,9 +37,8 @@ class Equation:
     reads: list[Access] = field(default_factory=list)
     writes: list[Access] = field(default_factory=list)
     methods: dict[str, FunctionType] = field(default_factory=dict)
-    uses_time: bool = False
     remembers: bool = False  # its crossings do more than choose a branch of a pure function
-    sets_pace: bool = False  # asks for instants or short steps
+    built_in: set[str] = field(default_factory=set)  # which of BUILT_IN it uses
 
 
 def _role(role: str, doc: str) -> Callable[..., Any]:
@@ -94,7 +93,8 @@ def _note(equation: Equation, chain: list[str], stored: bool, fields: dict[str, 
     part, attribute = chain if len(chain) == 2 else ("", chain[0])
     spelled = ".".join(["self", *chain])
     if attribute not in fields:
-        raise BlockflowError(unknown("name", attribute, [*fields, *BUILT_IN]))
+        problem = unknown("name", attribute, [*fields, *BUILT_IN])
+        raise BlockflowError(f"{problem} (equations see only what is declared; a constant is a Parameter or Derived)")
     declared: Any = fields[attribute]
     if isinstance(declared, Text | Names):
         raise BlockflowError(f"{spelled} is text; turn it into a Derived number in setup()")
@@ -115,7 +115,7 @@ def _note(equation: Equation, chain: list[str], stored: bool, fields: dict[str, 
     fills = writable and declared.width is not None and (equation.when is not None or access not in claimed)
     written = stored or fills or part == "next" or isinstance(declared, Crossing | History)
     if written and access in equation.reads:
-        equation.reads.remove(access)
+        raise BlockflowError(f"{spelled} is read before it is assigned; keep a value between calls in a Memory")
     if access not in equation.writes and access not in equation.reads:
         (equation.writes if written else equation.reads).append(access)
 
@@ -132,8 +132,7 @@ def analyse(owner: type, function: FunctionType, fields: dict[str, Field], claim
                     raise BlockflowError("use self only as self.name; pass values, not self, to other functions")
                 method = getattr(owner, chain[0], None)
                 if chain[0] in BUILT_IN:
-                    equation.uses_time |= chain[0] == "t"
-                    equation.sets_pace |= chain[0] in ("wake", "limit_step")
+                    equation.built_in.add(chain[0])
                 elif not isinstance(method, FunctionType):
                     _note(equation, chain, stored, fields, claimed)
                 elif chain[0] not in equation.methods:

@@ -19,7 +19,7 @@ OPTIONS: dict[str, Setting] = {
     "solver": Choice(*SOLVERS, doc="integration method"),
     "rtol": Parameter(1e-6, "", "relative tolerance", at_least=1e-13, below=1),
     "atol": Parameter(1e-8, "", "absolute tolerance", at_least=1e-100),
-    "max_step": Parameter(None, "s", "longest step; by default a fiftieth of the run", above=0, infinite=True),
+    "max_step": Parameter(None, "s", "longest step; by default a fiftieth of the run, or less", above=0, infinite=True),
     "step": Parameter(None, "s", "step of numba-rk4; by default output_step", above=0),
 }
 for _name, _option in OPTIONS.items():
@@ -49,7 +49,7 @@ class Settings:
     step: float
 
     @classmethod
-    def of(cls, options: Mapping[str, Any], scope: Mapping[str, Any]) -> Settings:
+    def of(cls, options: Mapping[str, Any], scope: Mapping[str, Any], least_steps: int = 50) -> Settings:
         """Work out checked options, which may be expressions over `scope`."""
         values = {name: option.resolve(options.get(name, option.default), scope) for name, option in OPTIONS.items()}
         for name, value in values.items():
@@ -61,7 +61,7 @@ class Settings:
         if 0 < stop < 1e-30:
             raise BlockflowError(f"stop must be 0 or at least 1e-30 s, not {stop:g}")
         values["output_step"] = values["output_step"] or _round_step(stop)
-        values["max_step"] = values["max_step"] or stop / 50
+        values["max_step"] = values["max_step"] or stop / least_steps
         values["step"] = values["step"] or values["output_step"]
         return cls(**values)
 

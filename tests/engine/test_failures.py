@@ -41,6 +41,23 @@ def test_growth_past_the_largest_number_is_an_error(solver):
     assert error.time < np.log(np.finfo(float).max / 1e290) + 0.01
 
 
+@pytest.mark.parametrize("solver", ADAPTIVE)
+def test_a_root_of_a_state_that_is_negative_only_by_solver_error_is_zero(solver):
+    result = sketch("h>root>k>h", "h", h=b.Integrator(1), root=b.Sqrt(), k=b.Gain(-1)).simulate(4, solver=solver)
+    assert result["h"] == pytest.approx(np.maximum(1 - result.t / 2, 0) ** 2, abs=1e-5)
+
+
+def test_a_forgotten_decorator_is_refused():
+    class Idle(bf.Block, listed=False):
+        level = State(output=True)
+
+        def fill(self):
+            self.d.level = 1
+
+    with pytest.raises(bf.BlockflowError, match="x: no function of Idle sets level"):
+        sketch("", "x", x=Idle()).compile()
+
+
 def test_a_pole_on_a_row_is_an_error():
     assert (
         failure(sketch("t>f", "f", t=b.Clock(), f=b.Expression(["x"], "1/(x - 1)")), 3.3, output_step=0.5).block == "f"

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sketch import FAMILIES, sketch
+from sketch import ADAPTIVE, FAMILIES, sketch
 
 import blockflow as bf
 from blockflow import blocks as b
@@ -28,6 +28,19 @@ def test_coincident_ticks_stay_one_instant_for_a_long_run(fast, ratio):
     result = diagram.simulate(slow * 5000, output_step=slow)
     assert result["slow"] == pytest.approx(result.t, rel=1e-12)
     assert result.stats["instants"] == 5000 * ratio + 1
+
+
+@pytest.mark.parametrize("solver", ADAPTIVE)
+def test_a_tall_pulse_late_in_a_long_run_keeps_its_area(solver):
+    diagram = sketch("u>x", "x", u=b.Pulse(1e6, 1e-6, 1e9, 5e5), x=b.Integrator())
+    assert diagram.simulate(1e6, solver=solver)["x"][-1] == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("solver", FAMILIES)
+def test_a_smooth_bump_made_from_the_time_is_not_stepped_over(solver):
+    bump = b.Expression(["x"], "exp(-((x - 53.3) / 0.05)^2) / 0.05 / sqrt(pi)")
+    diagram = sketch("t>f>x", "x", t=b.Clock(), f=bump, x=b.Integrator())
+    assert diagram.simulate(100, solver=solver)["x"][-1] == pytest.approx(1, abs=1e-5)
 
 
 def test_discrete_states_update_together():

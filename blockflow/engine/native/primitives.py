@@ -55,7 +55,7 @@ class Cell:
         elif mem[slot + LOOSE] > 0.0:
             return gap > 0.0
         held = mem[slot + MODE] != 0.0
-        mem[slot] = gap - TINY if held else -gap
+        mem[slot] = -gap if not held else gap if gap != 0.0 else -TINY
         return held if phase == FROZEN else gap > 0.0
 
     def at_least(self, a: float, b: float) -> bool:
@@ -120,7 +120,7 @@ class Cell:
             if phase == COMMIT and new != held:
                 mem[slot + MODE] = held = new
                 mem[CHANGED] = slot
-        mem[slot] = held * x - TINY if abs(held) == 1.0 else -abs(x)
+        mem[slot] = -abs(x) if abs(held) != 1.0 else held * x if x != 0.0 else -TINY
         return direction
 
     def delayed(self, delay: float, initial: float) -> float:

@@ -28,8 +28,9 @@ def compute(run: Run, t: float, y: Doubles, table: Integers) -> int:
     mem, limits = run.mem, run.limits
     mem[T] = t
     mem[FAULT] = mem[FATAL]
+    floor = -run.snap
     for i in range(run.n):
-        mem[HEADER + i] = y[i]
+        mem[HEADER + i] = 0.0 if floor < y[i] < 0.0 else y[i]
     for k in range(1, limits[0], 4):
         slot, held = HEADER + limits[k], mem[limits[k + 3] + MODE]
         if held < 0.0 or mem[slot] < mem[limits[k + 1]]:
@@ -67,28 +68,39 @@ def note_bad(run: Run, t: float, y: Doubles) -> int:
 
 
 @routine
-def go_live(run: Run) -> int:
-    """Prepare to evaluate again with present answers, since a frozen branch may not extend past its crossing."""
+def try_again(run: Run, attempt: int) -> int:
+    """After a bad value, prepare the next way of evaluating. Returns 0 when none is left.
+
+    First crossings give their present answers, since a frozen branch may not extend past its crossing. Then, and if
+    it helps for the rest of the run, a state that is below zero only by the solver's error is taken as zero.
+    """
     mem, holds = run.mem, run.holds
+    if attempt == 2:
+        run.snap = 0.0
+    if attempt == 2 or (attempt == 1 and run.snap > 0.0):
+        return 0
+    if attempt == 1:
+        run.snap = 4 * run.atol
     mem[PHASE] = LIVE
     for k in range(1, holds[0], 2):  # a subsystem that turns out to be disabled will not write these again
         mem[holds[k]] = mem[holds[k + 1]]
-    return 0
+    return 1
 
 
 @routine
 def derivative(run: Run, t: float, y: Doubles, dy: Doubles) -> int:
     """The right-hand side. Returns 0, and NaN, where the model has no value."""
     mem, limits, first = run.mem, run.limits, HEADER + 2 * run.stored
+    attempt = 0
     while True:
         compute(run, t, y, run.for_derivatives)
         sound = mem[FAULT] == 0.0
         for i in range(run.n):
             dy[i] = mem[first + i]
             sound &= abs(dy[i]) < math.inf
-        if sound or mem[PHASE] == LIVE:
+        if sound or not try_again(run, attempt):
             break
-        go_live(run)
+        attempt += 1
     mem[PHASE] = FROZEN
     for k in range(1, limits[0], 4):
         if mem[limits[k + 3] + MODE] != 0.0:
@@ -104,6 +116,7 @@ def derivative(run: Run, t: float, y: Doubles, dy: Doubles) -> int:
 def observe(run: Run, t: float, y: Doubles) -> int:
     """Compute every signal and every crossing's margin. Returns whether all is well."""
     mem, limits = run.mem, run.limits
+    attempt = 0
     while True:
         for guard in range(run.guards):
             mem[run.watched[1 + guard]] = math.inf
@@ -112,9 +125,9 @@ def observe(run: Run, t: float, y: Doubles) -> int:
             invoke(run.take_slopes, run)
         walk(run, run.watching)
         sound = is_sound(run, run.flowing_signals)
-        if sound or mem[PHASE] == LIVE:
+        if sound or not try_again(run, attempt):
             break
-        go_live(run)
+        attempt += 1
     mem[PHASE] = FROZEN
     for k in range(1, run.holds[0] * sound, 2):
         mem[run.holds[k + 1]] = mem[run.holds[k]]

@@ -32,7 +32,7 @@ def play_round(run: Run) -> int:
     mem, limits, n, stored = run.mem, run.limits, run.n, run.stored
     mem[CHANGED], mem[ALARM], mem[MAX_STEP] = 0.0, math.inf, run.max_step
     for i in range(n):
-        mem[HEADER + i] = run.y[i]
+        mem[HEADER + i] = run.y[i] = 0.0 if -run.snap < run.y[i] < 0.0 else run.y[i]
         mem[HEADER + 2 * stored + i] = 0.0  # a disabled block sets no derivative
     for k in range(1, limits[0], 4):
         slot, held = HEADER + limits[k], mem[limits[k + 3] + MODE]

@@ -68,6 +68,7 @@ class Run:
     announced: float  # the longest that sources allow
     cap: float  # the longest since a step met a value that is not finite
     instant: float  # the latest one
+    snap: float  # states less than this below zero count as zero
     fresh: int  # set by a restart
 
     # The step being accepted: y(start + s·length) = Σ poly[k·n + i]·s^k.
@@ -132,6 +133,10 @@ class Run:
     factor_column: Integers
     factor_source: Integers
     factors: Doubles
+
+    # SciPy's steppers: where their time starts, and the time that the next step must not pass.
+    origin: float
+    goal: float
 
     # Our own steppers.
     h: float

@@ -82,7 +82,7 @@ def accept(run: Run, end: float) -> int:
     due = reach + SAME_TIME * reach >= run.target
     if run.trigger < 0 and not due:
         return plan(run, GO)
-    if run.looks_back:
+    if run.looks_back or (run.scan == 0 and run.snap == 0.0 and run.target == run.stop):
         observe(run, reach, run.y)
         for k in range(1, run.befores[0], 2):
             mem[run.befores[k + 1]] = mem[run.befores[k]]

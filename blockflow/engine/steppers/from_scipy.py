@@ -1,4 +1,7 @@
-"""Drives SciPy's stepper classes one step at a time."""
+"""Drives SciPy's stepper classes one step at a time.
+
+They count time from the latest restart, `run.origin`, so that their tiny first steps are possible late in a long run.
+"""
 
 from __future__ import annotations
 
@@ -40,6 +43,7 @@ class SciPyStepper:
         self.session, self.name, self.run = session, name, session.run
         self.run.patience = 40_000
         self.solver: Any = None
+        self.lost = 0  # steps in a row that were too short to show in the time
         self.implicit = name in ("LSODA", "Radau", "BDF") and self.run.n > 0
         if self.implicit:
             session.prepare_jacobian()
@@ -48,16 +52,18 @@ class SciPyStepper:
         self.state, self.rates = state, rates = np.zeros(self.run.n), np.zeros(self.run.n)
         call, run, state_at, rates_at = derivative.caller, session.address, state.ctypes.data, rates.ctypes.data
 
+        record = self.run
+
         def rates_in_place(t: float, y: Array) -> Array:
             state[:] = y
-            call(run, t, state_at, rates_at)
+            call(run, record.origin + t, state_at, rates_at)
             return rates
 
         self.rates_in_place = rates_in_place
 
     def jacobian(self, t: float, y: Array) -> Any:
         self.state[:] = y
-        differentiate(self.session.address, t, self.state.ctypes.data)
+        differentiate(self.session.address, self.run.origin + t, self.state.ctypes.data)
         n, values, rows = self.run.n, self.session.arrays["jacobian"], self.pattern["entry_row"]
         if n > DENSE_UP_TO and self.name != "LSODA":
             return scipy.sparse.csc_matrix((values.copy(), rows, self.pattern["column_start"]), (n, n))
@@ -80,16 +86,21 @@ class SciPyStepper:
                 if status > RESTART or time.monotonic() > until:
                     return int(status)
 
+    def _within_rounding(self) -> int:
+        self.lost += 1
+        return GO if self.lost < 200 else TOO_SMALL
+
     def _new_solver(self) -> Any:
         run = self.run
+        run.origin = run.t
         options = {"jac": self.jacobian} if self.implicit else {}
         # LSODA's errors add up to several times its tolerance, so `auto` asks it for a little more.
         share = 0.5 if run.may_switch else 1.0
         return getattr(scipy.integrate, self.name)(
             lambda t, y: self.rates_in_place(t, y).copy(),
-            run.t,
+            0.0,
             self.session.y.copy(),
-            run.target,
+            run.target - run.t,
             rtol=share * run.rtol,
             atol=share * run.atol,
             max_step=run.longest,
@@ -108,19 +119,22 @@ class SciPyStepper:
             return TOO_SMALL
         if solver.status == "failed":
             return TOO_SMALL
-        run.order = DEGREES[self.name]
+        end = run.target if solver.status == "finished" else min(run.origin + solver.t, run.target)
+        if end <= run.t:
+            return self._within_rounding()
+        run.order, self.lost = DEGREES[self.name], 0
         nodes, fit = _fitting(run.order)
-        values = solver.dense_output()(run.t + nodes * (solver.t - run.t))
+        values = solver.dense_output()(solver.t_old + nodes * (solver.t - solver.t_old))
         values[:, -1] = arrays["ahead"][:] = solver.y
         arrays["poly"][: run.n] = self.session.y
         arrays["poly"][run.n : (run.order + 1) * run.n] = (fit @ (values.T - self.session.y)).ravel()
-        return int(accept(self.session.address, solver.t))
+        return int(accept(self.session.address, end))
 
 
 @routine
 def accept_lsoda(run: Run, end: float, real: Doubles, used: int, coming: int) -> int:
     """Accept a step from LSODA's Nordsieck array, which is a polynomial about its end in units of the next step."""
-    n, poly, ratio = run.n, run.poly, (end - run.t) / real[11]
+    n, poly, ratio = run.n, run.poly, real[10] / real[11]
     run.order, scale = used, 1.0
     for k in range(used + 1):
         if k == used and coming < used:  # LSODA does not rescale a column that it is about to drop
@@ -137,7 +151,8 @@ def accept_lsoda(run: Run, end: float, real: Doubles, used: int, coming: int) ->
         poly[n + i] += poly[i] - run.y[i]
         poly[i] = run.y[i]
     status = accept(run, end)
-    real[0] = step_end(run, math.inf)
+    run.goal = step_end(run, math.inf)
+    real[0] = run.goal - run.origin
     return status
 
 
@@ -145,6 +160,8 @@ class LsodaStepper(SciPyStepper):
     """LSODA. One object serves the whole run, since each new one leaks its work arrays."""
 
     y: Array
+    time: float
+    real: Any
     rates_now: Callable[[float, Array], Array]
 
     def step(self) -> int:
@@ -154,9 +171,14 @@ class LsodaStepper(SciPyStepper):
                 return SWITCH
             self._restart()
         integrator = self.integrator
-        self.y, end = integrator.run(self.rates_now, self.jacobian, self.y, run.t, self.real[0], (), ())
-        if not integrator.success or not end > run.t:
+        bound = self.real[0]
+        self.y, self.time = integrator.run(self.rates_now, self.jacobian, self.y, self.time, bound, (), ())
+        if not integrator.success:
             return self._failed()
+        end = run.goal if self.time >= bound else min(run.origin + self.time, run.goal)
+        if not end > run.t:
+            return GO if self._within_rounding() == GO else self._failed()
+        self.lost = 0
         return int(self.accept(self.session.address, end, self.real_at, self.orders[13], self.orders[14]))
 
     def _restart(self) -> None:
@@ -164,18 +186,20 @@ class LsodaStepper(SciPyStepper):
         if self.solver is None:
             self.solver = self._new_solver()
             self.integrator = self.solver._lsoda_solver._integrator
-            self.real, self.orders = self.integrator.rwork, memoryview(self.integrator.iwork)
-            self.real_at, self.accept = self.real.ctypes.data, accept_lsoda.caller
+            self.real, self.orders = memoryview(self.integrator.rwork), memoryview(self.integrator.iwork)
+            self.real_at, self.accept = self.integrator.rwork.ctypes.data, accept_lsoda.caller
         self.y, run.fresh = self.session.y.copy(), 0
         self.integrator.call_args[2:4] = 5, 1  # one step at a time, never past real[0]; start afresh
         self.integrator.success = 1
-        self.real[0], self.real[5] = step_end(self.session.address, math.inf), 0.0
-        self.rates_now = self._without_rounding() if run.instants == 1 else self.rates_in_place
+        run.origin, run.goal, self.time = run.t, step_end(self.session.address, math.inf), 0.0
+        self.real[0], self.real[5] = run.goal - run.t, 0.0  # real[5] would fix the longest step for good
+        if run.instants == 1 or self.rates_now is not self.rates_in_place:
+            self.rates_now = self._without_rounding()
 
     def _without_rounding(self) -> Callable[[float, Array], Array]:
-        """At a steady start, drop rates that are mere rounding: LSODA's explicit first steps would amplify them."""
-        rates = self.rates_in_place(self.run.t, self.y).copy()
-        if rates.any() and (abs(rates) <= 16 * EPSILON * (abs(self.jacobian(self.run.t, self.y)) @ abs(self.y))).all():
+        """Until a steady start is upset, drop rates that are mere rounding: LSODA's first steps amplify them."""
+        rates = self.rates_in_place(0.0, self.y).copy()
+        if rates.any() and (abs(rates) <= 16 * EPSILON * (abs(self.jacobian(0.0, self.y)) @ abs(self.y))).all():
             return lambda t, y: self.rates_in_place(t, y) - rates
         return self.rates_in_place
 
