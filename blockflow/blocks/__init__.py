@@ -44,7 +44,20 @@ from .pid import PID, DiscretePID
 from .python import PythonFunction, PythonODE
 from .routing import Demux, Mux, Selector
 from .solar import MPPTArray, PVArray, PVModule, PVPlant
-from .sources import Chirp, Clock, Constant, Pulse, Ramp, RepeatingSequence, Sawtooth, Sine, Square, Step, Table
+from .sources import (
+    Chirp,
+    Clock,
+    Constant,
+    Profile,
+    Pulse,
+    Ramp,
+    RepeatingSequence,
+    Sawtooth,
+    Sine,
+    Square,
+    Step,
+    Table,
+)
 from .storage import Dispatch, EnergyMeter, Reservoir
 from .water import CentrifugalPump, FixedGateTurbine, Pipe, Tank
 from .weather import Evaporation, Runoff
@@ -110,6 +123,7 @@ __all__ = [
     "Power",
     "Previous",
     "Product",
+    "Profile",
     "Pulse",
     "PythonFunction",
     "PythonODE",

@@ -180,7 +180,7 @@ class _Machine(Stepwise, _Penstock, _Rated):
         return low, at_low  # the power lies in the jump from laminar to turbulent flow
 
     def meet(self, power: float, most: float) -> tuple[float, float]:
-        """The least flow up to `most` that gives a power or, if none does, the one that comes nearest; and its power."""
+        """The least flow up to `most` that gives a power or, if none does, the nearest; and its power."""
         low = at_low = best = at_best = 0.0
         for i in range(1, len(self.knots) + 1):
             high = min(self.knots[i] if i < len(self.knots) else self.enough(power), most)

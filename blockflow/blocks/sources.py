@@ -16,10 +16,12 @@ from ..declare import (
     Choice,
     Derived,
     Fault,
+    Offset,
     OutputPort,
     Parameter,
     Unit,
     outputs,
+    sample,
 )
 from ..model import limits
 from ._piecewise import NEVER, TOO_FAST, Tabulated, Wave, decimal, table_rows
@@ -28,6 +30,7 @@ __all__ = [
     "Chirp",
     "Clock",
     "Constant",
+    "Profile",
     "Pulse",
     "Ramp",
     "RepeatingSequence",
@@ -321,3 +324,27 @@ class RepeatingSequence(Tabulated):
         self.lay_out(
             times, np.vstack([rows[:1], rows, rows[-1:]]), linear=self.interpolation == "linear", ends="repeat"
         )
+
+
+class Profile(Block):
+    """One value for each step of equal length, such as the hours of a day or a year, played over and over.
+
+        out = values[k mod len(values)] from t = offset + k·period
+
+    Its output is zero before `offset`. For long, evenly spaced data it is quicker than a Table.
+    """
+
+    values = Parameter(doc="a value for each step", shape="vector")
+    period = Parameter(unit="s", doc="length of one step", above=0)
+    offset = Offset()
+    unit = Unit()
+
+    out = OutputPort(doc="the value of the present step")
+
+    def setup(self) -> None:
+        if not self.values.size:
+            raise BlockflowError("values is empty; give at least one")
+
+    @sample
+    def play(self) -> None:
+        self.out = self.values[int((self.t - self.offset) / self.period + 0.5) % len(self.values)]

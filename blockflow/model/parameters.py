@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping
+import operator
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ class Field:
     def __set_name__(self, owner: type, attribute: str) -> None:
         self.attribute = attribute
         self.name = attribute.removesuffix("_")
+        self.access = "", attribute  # made once, since every lane uses it as a key
 
     if TYPE_CHECKING:
 
@@ -51,6 +53,9 @@ class Setting(Field):
 def plain(value: Any, name: str, depth: int = 0) -> Any:
     """A number, an expression, or a list or matrix of them, as JSON data."""
     if isinstance(value, np.ndarray | np.generic):
+        sized = value.dtype == float and value.ndim + depth <= 2 and value.size <= limits.ARRAY_SIZE
+        if sized and np.isfinite(value).all():
+            return value.tolist()
         value = value.tolist()
     if isinstance(value, str):
         expressions.parse(value)
@@ -70,15 +75,22 @@ def plain(value: Any, name: str, depth: int = 0) -> Any:
     if isinstance(value, list | tuple | range) and depth < 2:
         if len(value) > limits.ARRAY_SIZE:
             raise BlockflowError(f"{name} has more than {limits.ARRAY_SIZE:,} numbers")
+        if _only_floats(value) and math.isfinite(sum(value)):
+            return list(value)
         return [plain(item, name, depth + 1) for item in value]
     raise BlockflowError(f"{name} must be a number, an expression, or a list or matrix of them, not {shown(value)}")
+
+
+def _only_floats(items: Sequence[Any]) -> bool:
+    """Whether a list is plain data, which may be long, and so is not worth a look at each item in Python."""
+    return operator.countOf(map(type, items), float) == len(items)
 
 
 def names_in(value: Any) -> set[str]:
     """The names that the expressions in a plain value mention."""
     if isinstance(value, str):
         return set(expressions.parse(value).names)
-    if isinstance(value, list):
+    if isinstance(value, list) and not _only_floats(value):
         return {name for item in value if isinstance(item, str | list) for name in names_in(item)}
     return set()
 
@@ -94,6 +106,8 @@ def numeric(value: Any, name: str, scope: Mapping[str, Any]) -> Any:
             raise BlockflowError(f"{name}: {error}") from None
     if not isinstance(value, list):
         return float(value)
+    if len(value) <= limits.ARRAY_SIZE and _only_floats(value):
+        return np.fromiter(value, float, len(value))
     items, size = [], 0
     for item in value:
         items.append(numeric(item, name, scope) if isinstance(item, str | list) else item)
