@@ -93,19 +93,20 @@ class Model:
         """Run from time zero.
 
         `parameters` sets diagram parameters, or a block's as `block.parameter`, for this run. The options are
-        `output_step`, `solver`, `rtol`, `atol`, `max_step` and `step`. `progress(t, stop)` is called about ten times a
-        second, and can end the run by raising KeyboardInterrupt.
+        `output_step`, `solver`, `rtol`, `atol`, `max_step`, `step` and `dwell`. `progress(t, stop)` is called about ten
+        times a second, and can end the run by raising KeyboardInterrupt.
         """
         from .engine.run import Runner
 
         session, values = self._session(parameters, {"stop": stop, **options})
         return Runner(session, Result, values).finish(progress)
 
-    def probe(self, parameters: Mapping[str, Any] | None = None) -> Probe:
-        """The model at time zero, for evaluating its derivatives and outputs at any state."""
+    def probe(self, parameters: Mapping[str, Any] | None = None, time: float = 0.0, **options: Any) -> Probe:
+        """The model at time zero, or after a run to `time`, for evaluating its derivatives and outputs at any state."""
         from .engine.probe import Probe
 
-        return Probe(self._session(parameters, {"stop": 1.0, "output_step": 1.0})[0])
+        span = {"stop": time} if time else {"stop": 1.0, "output_step": 1.0}
+        return Probe(self._session(parameters, {**options, **span})[0], at_end=bool(time))
 
     def _session(self, parameters: Mapping[str, Any] | None, options: dict[str, Any]) -> tuple[Session, dict[str, Any]]:
         from .engine.session import Session, check_size

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -15,6 +16,8 @@ from ..model.fields import Derived, InputPort, Same, State, Value, Variable
 from ..model.parameters import Names, Parameter, Text, names_in
 from .flatten import Leaf
 from .scopes import Budget, Values
+
+_shared_set: Any = functools.lru_cache(maxsize=1024)(frozenset)
 
 
 @per_type
@@ -44,7 +47,7 @@ def _check_complete(kind: type[Block]) -> None:
 
 def configure(leaf: Leaf, block: Block, scope: Mapping[str, Any]) -> list[Block]:
     """The prepared copies of a leaf's block."""
-    wired = frozenset(leaf.sources.keys() | leaf.used)
+    wired = _shared_set((*leaf.sources, *leaf.used))
     with blaming(leaf.name):
         _check_complete(type(block))
         values = resolved(block, scope)

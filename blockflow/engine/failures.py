@@ -151,7 +151,7 @@ def explain(session: Session, status: int, solver: str) -> SimulationError:
             if status == record.CHATTER
             else "keeps changing at one instant"
         )
-        remedy = "add hysteresis (a Relay), a lag or a sample period, or use a limit or Saturation instead"
+        remedy = "add hysteresis or a sample period, use a Saturation instead, or let it slide with the option dwell"
         return _error(lane, run.t, f"it {what} ({name})", remedy)
     if status == record.NO_MEMORY:
         return _error(
@@ -159,7 +159,7 @@ def explain(session: Session, status: int, solver: str) -> SimulationError:
         )
     if status == record.BAD_INSTANT or session.mem[FATAL]:
         error = _bad_value(session, run.t)
-    elif run.bad_t >= run.t - (run.length if status == record.BAD_VALUE else 0.0):
+    elif status != record.UNSTABLE and run.bad_t >= run.t - (run.length if status == record.BAD_VALUE else 0.0):
         observe(session.address, run.bad_t, run.bad_y)
         error = _bad_value(session, run.bad_t)
     else:
@@ -183,6 +183,8 @@ def _too_fast(session: Session, status: int, solver: str) -> SimulationError:
     lane, name = program.layout.states[fastest]
     what = f"{solver} cannot go on: {name} is {session.y[fastest]:.6g} and changes by {rates[fastest]:.3g} a second"
     remedy = "the model may be unstable or discontinuous there"
-    if solver in ("RK45", "RK23", "DOP853", "numba-rk45", "numba-rk4"):
+    if status == record.UNSTABLE:
+        remedy = f"a step of {run.h:g} s is too long to be stable, so shorten it or use solver auto"
+    elif solver in ("RK45", "RK23", "DOP853", "numba-rk45", "numba-rk4"):
         remedy += ", or need a stiff solver such as numba-stiff"
     return _error(lane, run.t, what, remedy)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..model import limits
-from ..model.block import Block, Input
+from ..model.block import Block, Input, Routing
 from ..model.errors import BlockflowError, blaming, listed, unknown
 from ..model.fields import InputPort, Variable
 from ..model.graph import Composite, Graph, Sides, Subsystem
@@ -28,11 +29,15 @@ class Leaf:
     inputs: dict[str, InputPort] = field(default_factory=dict)
     outputs: dict[str, Variable] = field(default_factory=dict)
     sources: dict[str, End] = field(default_factory=dict)
-    used: set[str] = field(default_factory=set)
+    used: tuple[str, ...] = ()  # the outputs that something reads
 
     @property
     def name(self) -> str:
         return "/".join(self.path)
+
+    def use(self, port: str) -> None:
+        if port not in self.used and not isinstance(self.block, Routing):
+            self.used += (port,)
 
 
 End = tuple[Leaf, str]
@@ -53,6 +58,7 @@ class Flat:
     leaves: list[Leaf]
     scopes: list[Scope]
     outputs: dict[str, End]
+    shared: dict[Any, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -85,7 +91,7 @@ def flatten(graph: Graph, edits: Edits) -> Flat:
         if name == "t":
             raise BlockflowError("an output cannot be named 't', which is the time; rename it")
         flat.outputs[name] = leaf, port = _output(level, name, ())
-        leaf.used.add(port)
+        leaf.use(port)
     flat.leaves.sort(key=lambda leaf: (leaf.path, leaf.role))
     loose = [
         (leaf, port)
@@ -116,7 +122,9 @@ def _add(flat: Flat, place: Leaf, path: Path, block: Block, role: str = "") -> L
         raise BlockflowError(f"the diagram has more than {limits.BLOCKS:,} blocks")
     leaf = Leaf(path, block, place.scope, place.condition, place.triggered, place.resets, role)
     with blaming(leaf.name):
-        leaf.inputs, leaf.outputs = block.input_ports(), block.output_ports()
+        sides: tuple[Any, ...] = block.input_ports(), block.output_ports()
+    # Equal port lists are shared: on a large diagram, memory traffic is what makes compiling slower than linear.
+    leaf.inputs, leaf.outputs = (flat.shared.setdefault((*side, *side.values()), side) for side in sides)
     if isinstance(block, Input):
         leaf.inputs = {"in": InputPort(block.unit, default=REQUIRED if block.default is None else "default")}
     flat.leaves.append(leaf)
@@ -125,7 +133,7 @@ def _add(flat: Flat, place: Leaf, path: Path, block: Block, role: str = "") -> L
 
 def _join(source: End, target: End) -> None:
     target[0].sources[target[1]] = source
-    source[0].used.add(source[1])
+    source[0].use(source[1])
 
 
 def _open(flat: Flat, graph: Graph, place: Leaf, edits: Edits, within: list[Graph]) -> _Level:
@@ -181,7 +189,7 @@ def _open_subsystem(
         condition = _add(flat, place, path, Condition(graph.enable, graph.trigger), role=" ")
         condition.condition, condition.resets = None, ()
         for port in graph.control_ports():
-            condition.inputs[port] = InputPort()
+            condition.inputs = condition.inputs | {port: InputPort()}
             level.inputs[name, port] = condition, port
         if place.condition:
             _join((place.condition, "active"), (condition, "parent"))

@@ -100,7 +100,7 @@ class Layout:
         for lane, state, width in found[True] + found[False]:
             for part, shift in (("", 0), ("next", self.stored), ("d", 2 * self.stored))[: 2 + isinstance(state, State)]:
                 lane.places[part, state.attribute] = _spanning(state, slot + shift, width)
-            lane.fills.append((lane.places["", state.attribute], state.initial))
+            lane.fills.append((lane.places[state.access], state.initial))
             if isinstance(state, State):
                 if width and lane.leaf.triggered:
                     raise BlockflowError(
@@ -128,7 +128,7 @@ class Layout:
     def _place_constants(self, lane: Lane) -> None:
         first = self.lanes[lane.leaf][0]
         for constant in constants(type(lane.ready)):
-            access, kind = ("", constant.attribute), kind_of(constant)
+            access, kind = constant.access, kind_of(constant)
             if lane.index and lane.ready is first.ready:
                 lane.places[access] = first.places[access]
             elif kind in ("vector", "matrix"):
@@ -142,7 +142,7 @@ class Layout:
 
     def _place_variables(self, lane: Lane) -> None:
         for variable in lane.ready.variables:
-            access = "", variable.attribute
+            access = variable.access
             if access not in lane.places and not isinstance(variable, InputPort):
                 lane.places[access] = self._place(lane, variable)
             if variable.output and variable.name in lane.leaf.outputs:
@@ -209,13 +209,13 @@ class Layout:
         for port in lane.ready.variables:
             if isinstance(port, InputPorts):
                 fed = [self._fed(lane, name) for name, declared in leaf.inputs.items() if declared is port]
-                lane.places["", port.attribute] = [slots[lane.index % len(slots)] for slots in fed]
+                lane.places[port.access] = [slots[lane.index % len(slots)] for slots in fed]
             elif isinstance(port, InputPort):
                 slots = self._fed(lane, port.name, port)
                 if port.width is None:
-                    lane.places["", port.attribute] = slots[lane.index % len(slots) * elementwise(type(lane.ready))]
+                    lane.places[port.access] = slots[lane.index % len(slots) * elementwise(type(lane.ready))]
                 else:
-                    lane.places["", port.attribute] = self._side_by_side(lane, port, slots)
+                    lane.places[port.access] = self._side_by_side(lane, port, slots)
         for history in lane.ready.variables:
             if isinstance(history, History) and is_present(lane.ready, history):
                 name = history.source if ("", history.source) in lane.places else history.source + "_"

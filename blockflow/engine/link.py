@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain, groupby
 from typing import Any
 
@@ -106,7 +106,7 @@ class Linked:
         self._kept.append(np.array(values, kind))
         return int(self._kept[-1].ctypes.data)
 
-    def _batches(self, tasks: list[Task], *, everything: bool = False) -> list[int]:
+    def _batches(self, tasks: Sequence[Task], *, everything: bool = False) -> list[int]:
         numbers: list[int] = []
         gathers: list[tuple[int, int, list[int]]] = []
         batches = []

@@ -79,6 +79,7 @@ class Session:
             bad_y=n,
             poly=(MOST_ORDER + 1) * n,
             nodes=NODE_ROWS * linked.watched,
+            resting=run.guards,
             strikes=linked.watched,
             tracks=TRACK_SIZE * run.guards,
             log=2 * LOGGED_EVENTS * bool(run.guards),
@@ -95,7 +96,7 @@ class Session:
         run.capacity, run.rows = len(self.times), len(self.times) - 1  # the last row is taken at the last instant
         run.stop, run.rtol, run.atol, run.max_step = settings.stop, settings.rtol, settings.atol, settings.max_step
         run.announced, run.cap, run.window = settings.max_step, math.inf, 1e-6 * settings.stop
-        run.loose_until = math.inf
+        run.loose_until, run.dwell = math.inf, settings.dwell
         run.bad_t = run.spoilt = -1.0
         run.patience = 200_000
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from ..model.block import Block
@@ -34,8 +35,8 @@ class Task:
     enable: int = ONE
     timed: bool = False  # changes with time even if what it reads does not
     pulsed: bool = False  # runs at instants only
-    inner: list[Task] = field(default_factory=list)
-    tears: list[int] = field(default_factory=list)
+    inner: Sequence[Task] = ()
+    tears: Sequence[int] = ()
 
 
 class Tasks:

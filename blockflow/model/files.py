@@ -57,7 +57,7 @@ def read_bytes(path: PathLike, limit: int = limits.FILE_BYTES) -> bytes:
 def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
     """The text of a UTF-8, UTF-16 or UTF-32 file, with or without a byte-order mark."""
     data = read_bytes(path, limit)
-    encoding = _encoding(data)
+    encoding = unicode_encoding(data)
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -66,7 +66,7 @@ def read_text(path: PathLike, limit: int = limits.FILE_BYTES) -> str:
         raise BlockflowError(f"{path}, line {line}: this is not {name} text; save the file as UTF-8") from None
 
 
-def _encoding(data: bytes) -> str:
+def unicode_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

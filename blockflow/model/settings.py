@@ -21,6 +21,9 @@ OPTIONS: dict[str, Setting] = {
     "atol": Parameter(1e-8, "", "absolute tolerance", at_least=1e-100),
     "max_step": Parameter(None, "s", "longest step; by default a fiftieth of the run, or less", above=0, infinite=True),
     "step": Parameter(None, "s", "step of numba-rk4; by default output_step", above=0),
+    "dwell": Parameter(
+        0, "s", "time for which a switch keeps a new answer, so that one that chatters can slide", at_least=0
+    ),
 }
 for _name, _option in OPTIONS.items():
     _option.__set_name__(Setting, _name)
@@ -47,6 +50,7 @@ class Settings:
     atol: float
     max_step: float
     step: float
+    dwell: float
 
     @classmethod
     def of(cls, options: Mapping[str, Any], scope: Mapping[str, Any], least_steps: int = 50) -> Settings:

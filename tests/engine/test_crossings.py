@@ -111,6 +111,16 @@ def test_dry_friction_chatter_is_named_and_keeps_its_rows(solver):
     assert caught.value.result["v"][:4] == pytest.approx([1, 0.75, 0.5, 0.25])
 
 
+@pytest.mark.parametrize("solver", ["auto", "numba-stiff", "numba-rk4"])
+def test_with_a_dwell_a_switch_slides_and_then_leaves(solver):
+    # v' = t/2 - sign(v): it stops at t = 2 - √2, sticks until the push exceeds the friction at t = 2, and moves off.
+    blocks = {"push": b.Ramp(0.5), "net": b.Sum("+-"), "v": b.Integrator(0.5), "sign": b.Sign()}
+    result = sketch("push>net.in1 net>v>sign>net.in2", "v", **blocks).simulate(4, solver=solver, dwell=1e-4)
+    t = result.t
+    expected = np.where(t < 2, np.maximum(0.5 - t + t**2 / 4, 0), (t - 2) ** 2 / 4)
+    assert result["v"] == pytest.approx(expected, abs=2e-4)
+
+
 @pytest.mark.parametrize("solver", FAMILIES)
 def test_a_stop_comes_before_the_values_that_it_prevents(solver):
     diagram = of_time("sqrt(2.5001 - x)", "t>e>stop", "f", e=b.Expression(["x"], "x - 2.5"), stop=b.Stop("done"))

@@ -89,6 +89,17 @@ def test_a_large_stiff_ring_uses_few_evaluations_per_jacobian(solver):
     assert result.solver == ("numba-stiff" if solver == "auto" else solver)
 
 
+@pytest.mark.parametrize("step", [0.00075, 0.001, 0.01])
+def test_a_fixed_step_that_is_unstable_is_an_error(step):
+    with pytest.raises(bf.SimulationError, match=r"too long to be stable|shaft|speed"):
+        bf.load("hydro_unit").simulate(3, solver="numba-rk4", step=step)
+
+
+def test_a_fixed_step_that_is_stable_matches_the_hydro_reference():
+    result = bf.load("hydro_unit").simulate(2, solver="numba-rk4", step=0.0005)
+    assert result["speed"][-1] == pytest.approx(1.018828, abs=1e-5)
+
+
 def sampled_lag(time_constant):
     return sketch("t>hold>x", "x", t=b.Clock(), hold=b.ZeroOrderHold(0.01), x=b.Lag(time_constant))
 

@@ -80,6 +80,15 @@ def settle_guards(run: Run) -> int:
     if loosen:
         mem[cell + LOOSE] = 1.0
         run.loose_until = min(run.loose_until, t + 0.02 * run.stop)
-    if run.loose_until < run.target * (1 - 1e-9):
-        run.target = run.loose_until
+    wake = run.loose_until
+    if run.dwell > 0.0:
+        if run.trigger >= 0 and run.kinds[run.trigger] != KINK:
+            run.resting[run.trigger] = t + run.dwell
+        for guard in range(run.guards):
+            if run.resting[guard] <= t * (1 + 1e-9):
+                run.resting[guard] = 0.0
+            else:
+                wake = min(wake, run.resting[guard])
+    if wake < run.target * (1 - 1e-9):
+        run.target = wake
     return status

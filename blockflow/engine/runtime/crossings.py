@@ -37,8 +37,10 @@ def measure(run: Run, t: float, into: Doubles) -> int:
     crossed = 0
     for k in range(run.watched[0] - 1):
         into[k] = run.mem[run.watched[1 + k]]
-        if into[k] < 0.0 and k < run.guards:
-            crossed = 1
+        if k < run.guards:
+            if run.resting[k] != 0.0:
+                into[k] = math.inf
+            crossed |= into[k] < 0.0
     return crossed
 
 

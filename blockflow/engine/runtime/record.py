@@ -7,7 +7,7 @@ from ..native.routines import record
 
 # What a step can come to. After RESTART the stepper must forget its past, since the state or equations jumped.
 GO, RESTART, DONE, HALTED, SWITCH = range(5)
-BAD_START, BAD_VALUE, BAD_INSTANT, CHATTER, PILED, UNSETTLED, STALLED, TOO_SMALL, NO_MEMORY = range(5, 14)
+BAD_START, BAD_VALUE, BAD_INSTANT, CHATTER, PILED, UNSETTLED, STALLED, TOO_SMALL, UNSTABLE, NO_MEMORY = range(5, 15)
 
 BATCH_SIZE = 5  # a table has, for each batch: kernel, rows, count, and two gate slots; then a zero
 LOGGED_EVENTS = 1000
@@ -57,6 +57,7 @@ class Run:
     rtol: float
     atol: float
     max_step: float
+    dwell: float
     patience: int  # steps between checks that time is passing
 
     # Where the run is.
@@ -89,6 +90,7 @@ class Run:
     nodes: Doubles
     strikes: Doubles
     tracks: Doubles
+    resting: Doubles  # by guard: until when it is not watched
     loose_until: float
 
     # Results.

@@ -10,7 +10,7 @@ import math
 from ..native.memory import EPSILON, Doubles, shifted
 from ..native.routines import routine
 from ..runtime.evaluate import derivative
-from ..runtime.record import GO, RESTART, SWITCH, TOO_SMALL, Run
+from ..runtime.record import GO, RESTART, SWITCH, TOO_SMALL, UNSTABLE, Run
 from ..runtime.steps import accept, step_end
 
 WORK_ROWS = 8
@@ -140,6 +140,15 @@ def classical(run: Run, budget: int) -> int:
         for i in range(n):
             new[i] = y[i] + h * k3[i]
         derivative(run, end, new, k4)
+        first = second = 0.0
+        for i in range(n):
+            weight = h / (run.atol + run.rtol * abs(y[i]))
+            first, second = max(first, abs(k2[i] - k1[i]) * weight), max(second, abs(k3[i] - k2[i]) * weight)
+        # Their ratio is h·|λ|/2 for the mode that dominates, and the method is unstable from h·|λ| of about 2.8.
+        growing = second > 1.39 * first and first > 100.0
+        run.stiff_steps = run.stiff_steps + 4 if growing else max(run.stiff_steps - 1, 0)
+        if run.stiff_steps > 30:
+            return UNSTABLE
         for i in range(n):
             middle = k2[i] + k3[i]
             new[i] = y[i] + h / 6 * (k1[i] + 2 * middle + k4[i])

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...model.errors import BlockflowError, unknown
-from ...model.files import _encoding
+from ...model.files import unicode_encoding
 from . import cells
 from .options import Options
 
@@ -52,7 +52,7 @@ def _collected(numbered: Iterable[tuple[int, Row]]) -> Grid:
 
 def decoded(data: bytes, encoding: str | None, notes: list[str]) -> str:
     """The text of a file, which is taken to be Western European where it is not Unicode."""
-    name = encoding or _encoding(data)
+    name = encoding or unicode_encoding(data)
     try:
         text = data.decode(name)
     except LookupError:
