@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import json
 import math
 import os
@@ -66,6 +67,35 @@ class Column(Text):
 
     def accept(self, value: Any) -> Any:
         return None if value is None else super().accept(value) or None
+
+
+class ReadOptions(Text):
+    """Options of `read_series` for a `File`: a dictionary, or text such as `date_order=dmy sheet='Day ahead'`."""
+
+    def __init__(self, doc: str = "") -> None:
+        super().__init__("", doc)
+
+    def accept(self, value: Any) -> Any:
+        if not isinstance(value, str):
+            if value is not None and not (isinstance(value, dict) and all(isinstance(key, str) for key in value)):
+                raise self.refuse("a dictionary or text", value)
+            options = dict(value or {})
+        else:
+            pair = r"""(\w+)=("[^"]*"|'[^']*'|\{[^}]*\}|\[[^\]]*\]|\S+)"""
+            if re.sub(pair, "", super().accept(value)).strip():
+                raise self.refuse("like date_order=dmy timezone=UTC", value)
+            options = {name: _literal(text) for name, text in re.findall(pair, value)}
+        if options.keys() & {"path", "column"}:
+            raise BlockflowError(f"{self.name} cannot name the file or its column, which have their own settings")
+        return options
+
+
+def _literal(text: str) -> Any:
+    """A number, truth value, quoted text, list or dictionary, as Python or JSON writes it. Anything else is text."""
+    for parse in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return parse(text)
+    return text
 
 
 class StudySettings:

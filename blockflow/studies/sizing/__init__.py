@@ -12,7 +12,6 @@ from ...model.errors import shown
 from ..base import SettingError, StudyResult
 from .hydraulics import FORMULAS, RESULTS, TANK_RESULTS, against_flow, design, head_tank
 from .plots import draw
-
 from .settings import Settings, Site, Tank
 
 if TYPE_CHECKING:
