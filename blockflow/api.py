@@ -10,7 +10,7 @@ import numpy as np
 
 from . import blocks  # noqa: F401  (defines the types that a file can name)
 from .engine.program import Program, build, uncollected
-from .model.errors import BlockflowError, shown
+from .model.errors import BlockflowError, Interrupted, shown
 from .model.graph import Graph
 from .model.settings import Settings, checked_options
 from .model.traces import Traces
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .engine.probe import Probe
     from .engine.run import Progress
     from .engine.session import Session
+    from .views.drawing import Picture
 
 FilePath = str | os.PathLike[str]
 
@@ -158,6 +159,39 @@ class Diagram(Graph):
     def simulate(self, stop: float | None = None, **options: Any) -> Result:
         """Compile and run; see `Model.simulate`."""
         return self.compile().simulate(stop, **options)
+
+    def report(self, path: FilePath, stop: float | None = None, **options: Any) -> Result:
+        """Run as `simulate` does, and write an HTML page about it. A run that fails is written up, then raises."""
+        from .views.report import report_format, write_report
+
+        report_format(path)
+        asked = self.simulation | {
+            name: value for name, value in {"stop": stop, **options}.items() if value is not None
+        }
+        try:
+            result = self.simulate(stop, **options)
+        except (BlockflowError, Interrupted) as failure:
+            write_report(path, self, failure, asked)
+            raise
+        write_report(path, self, result, asked)
+        return result
+
+    def draw(self, path: FilePath | None = None, subsystem: str | Sequence[str] | None = None) -> Picture:
+        """A picture of the diagram, or of a subsystem such as `"unit/governor"`. Given a path, it is saved there."""
+        from .views.drawing import Picture, drawing_format
+
+        if path is not None:
+            drawing_format(path)
+        picture = Picture(self, subsystem)
+        if path is not None:
+            picture.save(path)
+        return picture
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.draw().svg()
+        except BlockflowError:  # too large to draw, so a notebook shows the text form
+            return None
 
     def save(self, path: FilePath) -> None:
         """Write a JSON file that loads back to an equal diagram."""

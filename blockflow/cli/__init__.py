@@ -11,12 +11,22 @@ from collections.abc import Sequence
 
 from ..model.errors import BlockflowError
 from ..model.version import __version__
-from . import blocks, check, models, run, study
+from . import app, blocks, check, draw, models, optimize, run, study, sweep
 from .console import FAILED, INTERRUPTED, notices, say, tell
 
 __all__ = ["main"]
 
-_COMMANDS = {"run": run, "study": study, "check": check, "models": models, "blocks": blocks}
+_COMMANDS = {
+    "run": run,
+    "study": study,
+    "sweep": sweep,
+    "optimize": optimize,
+    "app": app,
+    "check": check,
+    "draw": draw,
+    "models": models,
+    "blocks": blocks,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 
 from ..api import load
 from ..formats.results import result_format, write_result
@@ -10,6 +12,7 @@ from ..model.errors import BlockflowError, Interrupted, SimulationError
 from ..model.traces import Traces
 from ..views.figures import picture_format
 from ..views.plot import plot_traces
+from ..views.report import report_format, write_report
 from ..views.table import printable, summary
 from .arguments import add_model, add_simulation, check_target, simulation
 from .console import FAILED, INTERRUPTED, counted, progress, say, tell
@@ -21,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for option, doc in (
         ("--out", "save the rows as .csv, .npz or .mat"),
         ("--plot", "draw them as .png, .svg or .pdf"),
+        ("--report", "write an .html page about the run, even if it fails"),
     ):
         parser.add_argument(option, action="append", default=[], metavar="FILE", help=f"{doc}; may be repeated")
     parser.add_argument(
@@ -29,7 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    for paths, check_format in ((arguments.out, result_format), (arguments.plot, picture_format)):
+    formats = (arguments.out, result_format), (arguments.plot, picture_format), (arguments.report, report_format)
+    for paths, check_format in formats:
         for path in paths:
             check_target(path, arguments.model)
             check_format(path)
@@ -39,18 +44,18 @@ def execute(arguments: argparse.Namespace) -> int:
         raise BlockflowError(f'{arguments.model} has nothing to plot: list some signals under "outputs"')
     from ..engine.head_start import head_start  # loads numba, which the other commands can do without
 
+    write_page = partial(write_report, graph=diagram, options=diagram.simulation | options)
     try:
         with head_start(), progress() as report:
             result = diagram.simulate(progress=None if arguments.quiet else report, **options)
-    except SimulationError as error:
-        tell(f"error: {error}")
-        _save_partial(error.result, arguments)
-        return FAILED
-    except Interrupted as interruption:
-        tell(str(interruption))
-        _save_partial(interruption.result, arguments)
-        return INTERRUPTED
-    written = _save(result, arguments)
+    except (BlockflowError, Interrupted) as failure:
+        tell(str(failure) if isinstance(failure, Interrupted) else f"error: {failure}")
+        if isinstance(failure, SimulationError | Interrupted):
+            _save_partial(failure.result, arguments)
+        if pages := _write(arguments.report, partial(write_page, outcome=failure)):
+            tell(f"wrote {', '.join(pages)}")
+        return INTERRUPTED if isinstance(failure, Interrupted) else FAILED
+    written = _save(result, arguments) + _write(arguments.report, partial(write_page, outcome=result))
     if not arguments.quiet:
         say(f"{printable(result.name or arguments.model)}: {_extent(result)}, solver {result.solver}")
         say(summary(result))
@@ -58,19 +63,22 @@ def execute(arguments: argparse.Namespace) -> int:
             say(f"wrote {', '.join(written)}")
     if result.message:
         (tell if arguments.quiet else say)(result.message)
-    return 0 if len(written) == len(arguments.out + arguments.plot) else FAILED
+    return 0 if len(written) == len(arguments.out + arguments.plot + arguments.report) else FAILED
 
 
 def _save(result: Traces, arguments: argparse.Namespace) -> list[str]:
+    return _write(arguments.out, partial(write_result, result)) + _write(arguments.plot, partial(plot_traces, result))
+
+
+def _write(paths: list[str], write: Callable[[str], object]) -> list[str]:
     """Write every file that can be written, so that one failure does not lose the run."""
     written = []
-    for paths, write in ((arguments.out, write_result), (arguments.plot, plot_traces)):
-        for path in paths:
-            try:
-                write(result, path)
-                written.append(path)
-            except BlockflowError as error:
-                tell(f"error: {error}")
+    for path in paths:
+        try:
+            write(path)
+            written.append(path)
+        except BlockflowError as error:
+            tell(f"error: {error}")
     return written
 
 

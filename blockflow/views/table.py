@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from ..model.traces import Traces
 
+SUMMARY_HEADER = ("output", "unit", "first", "last", "min", "max")
+
 _ELEMENTS_SHOWN = 8  # of one vector output
 
 
@@ -34,7 +36,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Aligned columns. Floats get six significant digits, and a column that holds numbers is set to the right."""
     rows = list(rows)
     right = [any(isinstance(row[i], numbers.Real) for row in rows) for i in range(len(header))]
-    cells = [[_cell(value) for value in row] for row in (header, *rows)]
+    cells = [[cell(value) for value in row] for row in (header, *rows)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(_padded, row, widths, right)).rstrip() for row in cells)
 
@@ -43,6 +45,11 @@ def summary(traces: Traces) -> str:
     """The first, last, least and greatest value of each output."""
     if not len(traces.t) or not traces:
         return "no rows were recorded" if traces else "the diagram has no outputs"
+    return table(SUMMARY_HEADER, summary_rows(traces))
+
+
+def summary_rows(traces: Traces) -> list[Sequence[object]]:
+    """The rows of `summary`, for a result that has some."""
     rows: list[Sequence[object]] = []
     for name, values in traces.items():
         unit = traces.units.get(name, "")
@@ -51,10 +58,11 @@ def summary(traces: Traces) -> str:
         if values.ndim == 2 and values.shape[1] > _ELEMENTS_SHOWN:
             rest = values[:, _ELEMENTS_SHOWN:]
             rows.append((f"{name}[{_ELEMENTS_SHOWN}:{values.shape[1]}]", unit, "", "", rest.min(), rest.max()))
-    return table(("output", "unit", "first", "last", "min", "max"), rows)
+    return rows
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
+    """A value as a table shows it."""
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.6g}"  # the sum turns -0 into 0
     return "" if value is None else printable(str(value))

@@ -6,10 +6,12 @@ written out (render).
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from ...model.errors import BlockflowError
 from ...model.files import PathLike, atomic, checked_path
 from ...model.graph import Graph
-from .arrange import arrange
+from .arrange import arranged
 from .netlist import Where, leading, opened, read
 from .paint import paint
 from .render import to_png, to_svg
@@ -31,15 +33,19 @@ class Picture:
             marked = leading(level, highlight.removeprefix("".join(f"{name}/" for name in path)))
             for node in sheet.nodes:
                 node.faulty |= node.name == marked and node.face.outline != "flag"
-        arrange(sheet)
-        self._scene = paint(sheet, "/".join([graph.name or "diagram", *path]))
+        self._scene = paint(arranged(sheet), "/".join([graph.name or "diagram", *path]))
 
     def __repr__(self) -> str:
         return f"<Picture of {self._scene.title!r}: {self._scene.width} × {self._scene.height}>"
 
-    def svg(self) -> str:
-        """The text of an SVG file, which can also stand inside a page."""
-        return to_svg(self._scene)
+    @property
+    def size(self) -> tuple[int, int]:
+        """Its width and height in pixels."""
+        return self._scene.width, self._scene.height
+
+    def svg(self, links: Mapping[str, str] | None = None) -> str:
+        """The text of an SVG file, which can also stand inside a page. `links` gives blocks an address to lead to."""
+        return to_svg(self._scene, links or {})
 
     def png(self) -> bytes:
         """The contents of a PNG file."""
@@ -51,7 +57,8 @@ class Picture:
         with atomic(path) as temporary:
             temporary.write_bytes(data)
 
-    _repr_svg_ = svg
+    def _repr_svg_(self) -> str:
+        return self.svg()
 
 
 def svg(graph: Graph, subsystem: Where = (), highlight: str | None = None) -> str:

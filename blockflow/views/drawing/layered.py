@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 
 from .columns import assign_columns
-from .nodes import Box, Node, Pin, Sheet
+from .nodes import Box, Net, Node, Pin, Sheet
 from .ordering import Item, Link, Tip, Trunk, make_links, order, owner
 from .spacing import Spacing
 
@@ -18,11 +18,11 @@ _FOLD_WIRES = 3  # the most signals that a fold may cut
 class Layered:
     """The order of a sheet's nodes, from which they can be placed with more or less room."""
 
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, seed: int) -> None:
         self.nodes = sheet.nodes
         self.columns = assign_columns(sheet)
         self.spans, self.links = make_links(sheet, self.columns)
-        self.items = order(self.spans, self.links)
+        self.items = order(self.spans, self.links, seed)
         self._choose_rims()
 
     def place(self, room: int) -> None:
@@ -35,7 +35,7 @@ class Layered:
             stacks[column].append(node)
         tracks, x, edges = self._tracks(heights), 0, [0]
         for column in range(len(stacks)):
-            x += tracks[column] + room + max(-reach[node].left for node in stacks[column])
+            x += tracks[column] + (tracks[column] > 1) + room + max(-reach[node].left for node in stacks[column])
             for node in stacks[column]:
                 node.x = x
             x += max(reach[node].right for node in stacks[column]) + 1
@@ -68,7 +68,7 @@ class Layered:
         for item in self.items:
             for column in self.spans[item]:
                 if other := above.get(column):
-                    gap = 1 if isinstance(item, Trunk) and isinstance(other, Trunk) else 2
+                    gap = _gap(other, item)
                     spacing.apart(number[other], number[item], reach[other].bottom - reach[item].top + gap + room)
                 above[column] = item
             spacing.pull(spacing.origin, number[item], 0, 0.001)
@@ -81,12 +81,12 @@ class Layered:
 
     def _tracks(self, heights: dict[Item, int]) -> dict[int, int]:
         """How many upright wires each channel must hold side by side."""
-        runs = defaultdict(list)
+        runs: dict[tuple[int, Net], list[int]] = defaultdict(list)
         for link in self.links:
             start, end = (heights[owner(tip)] + _drop(tip) for tip in link.tips)
             if start != end and not (isinstance(link.tips[1], Pin) and link.tips[1].rim):
                 runs[link.channel, link.net] += [start, end]
-        steps = defaultdict(list)
+        steps: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for (channel, _), ends in runs.items():
             steps[channel] += [(min(ends) - 1, 1), (max(ends) + 1, -1)]
         most = {channel: max(itertools.accumulate(step for _, step in sorted(row))) for channel, row in steps.items()}
@@ -107,7 +107,7 @@ class Layered:
         """Continue a long thin diagram on further rows, like text, where few signals are cut."""
         tall = max(heights[item] + reach[item].bottom for item in self.items)
         tall -= min(heights[item] + reach[item].top for item in self.items)
-        rows = min(math.ceil(edges[-1] / _PAGE), round(math.sqrt(edges[-1] / (tall + 6) / 1.4)))
+        rows = min(math.ceil(edges[-1] / _PAGE), round(math.sqrt(edges[-1] / (tall + 6))))
         if rows < 2 or edges[-1] < 1.15 * _PAGE:
             return
         cut = defaultdict(set)
@@ -123,7 +123,7 @@ class Layered:
             misses = {channel: abs(edges[channel] / length - row) for channel in range(starts[-1] + 1, len(edges) - 1)}
             choices = [channel for channel, miss in misses.items() if miss < 0.3 and len(cut[channel]) <= _FOLD_WIRES]
             if choices:
-                starts.append(min(choices, key=lambda channel: len(cut[channel]) + 5 * misses[channel]))
+                starts.append(min(choices, key=lambda channel: len(cut[channel]) + 4 * misses[channel]))
         top = 0
         for start, stop in itertools.pairwise([*starts, len(edges) - 1]):
             items = [item for item in self.items if self.spans[item][0] < stop and self.spans[item][-1] >= start]
@@ -132,6 +132,12 @@ class Layered:
                 if isinstance(node, Node):
                     node.x, node.y = node.x - edges[start], node.y + down
             top = down + max(heights[item] + reach[item].bottom for item in items) + len(cut[stop]) + 4 + room
+
+
+def _gap(above: Item, below: Item) -> int:
+    if isinstance(above, Node) and isinstance(below, Node):
+        return above.gap(below)
+    return 2 - all(isinstance(item, Trunk) or item.slim for item in (above, below))
 
 
 def _drop(tip: Tip) -> int:

@@ -89,18 +89,27 @@ class Node:
         return self.inputs + self.outputs
 
     @property
+    def slim(self) -> bool:
+        """Whether it is just a name in an outline, low enough to stack at the pitch of ports."""
+        return self.face.outline in ("tag", "flag")
+
+    @property
     def text(self) -> str:
         """What is written in the middle."""
-        return shortened(" ".join(self.name.split()), 40) if self.face.outline in ("tag", "flag") else self.face.text
+        return shortened(" ".join(self.name.split()), 40) if self.slim else self.face.text
 
     @property
     def caption(self) -> list[str]:
         """Its name, in the lines that are written beside it."""
-        if self.face.outline in ("tag", "flag"):
+        if self.slim:
             return []
         name = shortened(" ".join(self.name.split()), 80)
         lines = textwrap.wrap(name, max(18, 3 * self.half_width), break_long_words=False, break_on_hyphens=False)
         return [shortened(line, 40) for line in lines]
+
+    def gap(self, other: Node) -> int:
+        """The least distance from its bottom to the top of a node below."""
+        return 2 - self.slim - other.slim
 
     def margin(self, output: bool) -> float:
         """The pixels that the labels of one side take."""
@@ -118,7 +127,7 @@ class Node:
             width, height = max(40, 1.45 * text + 8), 4 if text < 50 else 6
         elif face.outline == "bar":
             width, height = 20, max(4, rows)
-        elif face.outline in ("tag", "flag"):
+        elif self.slim:
             width, height = text + 16, 2
         else:
             middle = max(text, CURVE_WIDTH * bool(face.curve), text_width(face.note, SMALL_SIZE))

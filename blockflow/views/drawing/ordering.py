@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from .nodes import Net, Node, Pin, Sheet
 
-_EFFORT = 6_000  # moves tried, over all fresh starts
-_STARTS = 24
-_PASSES = 6
+_EFFORT = 1_500  # moves tried, over all fresh starts
+_STARTS = 3
+_PASSES = 4
 
 
 @dataclass(eq=False)
@@ -67,21 +67,24 @@ def make_links(sheet: Sheet, columns: dict[Node, int]) -> tuple[dict[Item, range
     return spans, links
 
 
-def order(spans: dict[Item, range], links: list[Link]) -> list[Item]:
+def order(spans: dict[Item, range], links: list[Link], seed: int) -> list[Item]:
     """The items from top to bottom. Ports that carry names are put in order too."""
     if not links:
         return list(spans)
     sifter = _Sifter(spans, links)
-    chance = random.Random(0)
+    chance = random.Random(seed)
     tries = []
     for start in range(max(1, min(_STARTS, _EFFORT // (3 * len(spans))))):
-        sifter.begin(chance if start else None)
-        cost = np.inf
-        for _ in range(_PASSES):
-            sifter.sift()
-            cost, before = sifter.cost(), cost
-            if cost >= before:
-                break
+        sifter.begin(chance if start or seed else None)
+        # Blocks with one wire fit in almost anywhere, so at first they must not hold the others back.
+        for weight in (0.05, 1):
+            sifter.weights[sifter.to_leaf] = weight
+            cost = np.inf
+            for _ in range(_PASSES):
+                sifter.sift()
+                cost, before = sifter.cost(), cost
+                if cost > before - 0.05:
+                    break
         tries.append((cost, start, sifter.rank.copy(), sifter.shift.copy()))
     _, _, rank, shift = min(tries)
     for row in sifter.free_rows:
@@ -116,6 +119,8 @@ class _Sifter:
             for item, own in self.touching.items()
         }
         self.all_pairs = np.array([(i, j) for i, row in enumerate(rivals) for j in row if i < j], int).reshape(-1, 2)
+        self.to_leaf = [own[0] for own in self.touching.values() if len(own) == 1]
+        self.weights = np.ones(len(links))
         # Feedback belongs below the blocks it leads around.
         turns = self.on_right[:, 0] == self.on_right[:, 1]
         returning = np.array([[isinstance(tip, Trunk) or tip.node.flipped for tip in link.tips] for link in links])
@@ -183,11 +188,11 @@ class _Sifter:
     def _heights(self) -> NDArray[np.float64]:
         return self.rank[self.owner] + self.shift
 
-    def _crossings(self, pairs: NDArray[np.intp], heights: NDArray[np.float64]) -> NDArray[np.intp]:
+    def _crossings(self, pairs: NDArray[np.intp], heights: NDArray[np.float64]) -> NDArray[np.float64]:
         """For each case along the first axis of `heights`, how many of these pairs of links cross."""
         ring = np.where(self.on_right[pairs], 4.0 * len(self.items) - heights, heights)
         a, b, c, d = (ring[:, :, link, end] for link in (0, 1) for end in (0, 1))
-        return ((a < c) ^ (b < c) ^ (a < d) ^ (b < d)).sum(axis=1)
+        return ((a < c) ^ (b < c) ^ (a < d) ^ (b < d)) @ self.weights[pairs].min(axis=1)
 
 
 def _shift(tip: Tip) -> float:

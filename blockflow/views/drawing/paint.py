@@ -89,7 +89,7 @@ def _block(node: Node) -> Group:
 def _outline(node: Node) -> Iterator[Shape]:
     outline = node.face.outline
     x, y = _point((node.x, node.y))
-    w, h = node.half_width * GRID * (-1 if node.flipped else 1), node.half_height * GRID
+    w, h = node.half_width * GRID * (-1 if node.flipped else 1), node.half_height * GRID - 2 * node.slim
     fill = _FILLS.get(outline, _SUBSYSTEM_FILL if node.opens else _BLOCK_FILL)
     colour, width, fill = (FAULT, 2.4, FAULT_FILL) if node.faulty else (INK, 1.3, fill)
     if outline == "circle":
@@ -98,15 +98,16 @@ def _outline(node: Node) -> Iterator[Shape]:
     corners: list[Point] = [(-w, -h), (w, -h), (w, h), (-w, h)]
     if outline == "triangle":
         corners = [(-w, -h), (w, 0), (-w, h)]
-    elif outline in ("tag", "flag"):
+    elif node.slim:
         shoulder = w - math.copysign(8, w)
         corners = [(-w, -h), (shoulder, -h), (w, 0), (shoulder, h), (-w, h)]
     elif outline == "bar":
         corners = [(-3, -h), (3, -h), (3, h), (-3, h)]
         yield from (Line([_point(pin.cell()), (x, pin.cell()[1] * GRID)], WIRE) for pin in node.pins)
-    if node.opens:  # a second sheet behind the first
-        yield Line([(x + dx + 3, y + dy - 3) for dx, dy in corners], colour, 1, PAPER)
     yield Line([(x + dx, y + dy) for dx, dy in corners], colour, width, fill)
+    if node.opens:  # the edge of a second sheet behind the first
+        left, right, top = x - abs(w) + 4, x + abs(w) - 4, y - h
+        yield Line([(left, top), (left, top - 4), (right, top - 4), (right, top)], colour, 1)
 
 
 def _symbol(node: Node) -> Iterator[Shape]:

@@ -7,6 +7,7 @@ import io
 import math
 import re
 import warnings
+from collections.abc import Mapping
 
 from ..figures import LITERAL
 from .scene import FONT, PAPER, Disc, Group, Line, Scene, Shape
@@ -21,20 +22,23 @@ def escaped(text: str) -> str:
     return re.sub("[\t\n\r]", lambda found: f"&#{ord(found[0])};", text)
 
 
-def to_svg(scene: Scene) -> str:
+def to_svg(scene: Scene, links: Mapping[str, str]) -> str:
     """One `<svg>` element with no ids, styles or scripts, so that any number can share a page."""
     size = f'width="{scene.width}" height="{scene.height}"'
     head = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {scene.width} {scene.height}" role="img" '
+        f'<svg xmlns="http://www.w3.org/2000/svg" {size} viewBox="0 0 {scene.width} {scene.height}" role="group" '
         f'aria-label="{escaped(scene.title)}" font-family="{FONT}, Verdana, sans-serif" stroke-linejoin="round">'
     )
-    return "\n".join([head, f'<rect {size} fill="{PAPER}"/>', *map(_group, scene.groups), "</svg>\n"])
+    groups = [_group(group, links) for group in scene.groups]
+    return "\n".join([head, f'<rect {size} fill="{PAPER}"/>', *groups, "</svg>\n"])
 
 
-def _group(group: Group) -> str:
+def _group(group: Group, links: Mapping[str, str]) -> str:
     data = "".join(f' data-{key}="{escaped(value)}"' for key, value in group.data.items())
     title = f"<title>{escaped(group.tooltip)}</title>" if group.tooltip else ""
-    return f"<g{data}>{title}{''.join(map(_element, group.shapes))}</g>"
+    element = f"<g{data}>{title}{''.join(map(_element, group.shapes))}</g>"
+    link = links.get(group.data.get("block", ""))
+    return f'<a href="{escaped(link)}">{element}</a>' if link else element
 
 
 def _element(shape: Shape) -> str:
@@ -62,7 +66,8 @@ def to_png(scene: Scene) -> bytes:
     from matplotlib.transforms import Affine2D
 
     scale = min(2, math.sqrt(_PIXELS / (scene.width * scene.height)), _SIDE / max(scene.width, scene.height))
-    figure = Figure((scene.width / 72, scene.height / 72), dpi=72 * scale, facecolor=PAPER, layout="none")
+    figure = Figure((scene.width / 72, scene.height / 72), dpi=72 * scale, facecolor=PAPER)
+    figure.set_layout_engine("none")
     place = Affine2D().scale(1 / 72, -1 / 72).translate(0, scene.height / 72) + figure.dpi_scale_trans
     for shape in (shape for group in scene.groups for shape in group.shapes):
         artist: Circle | Polygon | Text

@@ -20,7 +20,7 @@ _STEP, _BEND, _CROSSING, _BLOCKED = 10, 45, 110, 10**7
 _BESIDE_WIRE, _BESIDE_BLOCK, _BEFORE_PORT = 2, 4, 6  # added to a step
 _LOOK = 16  # cells searched around the two ends of a wire at first
 _SWEEPS = 12
-_EFFORT = 30_000_000  # cells searched in all, past which wires are not improved further
+_EFFORT = 15_000_000  # cells searched in all, past which wires are not improved further
 
 Costs = NDArray[np.int64]
 Step = tuple[int, int, int]  # 0 along a row or 1 along a column, y, x
@@ -34,33 +34,38 @@ class _Route:
     bends: int
 
 
-def route(sheet: Sheet, room: int) -> list[Net]:
-    """Move the sheet to the origin, and give its nets their wires. Returns those that found no way."""
-    boxes = [(node, node.reach()) for node in sheet.nodes]
-    border = 5 + 4 * room + len(sheet.nets) // 20
-    left = min(node.x + reach.left for node, reach in boxes) - border
-    top = min(node.y + reach.top for node, reach in boxes) - border
-    for node in sheet.nodes:
-        node.x, node.y = node.x - left, node.y - top
-    width = max(node.x + reach.right for node, reach in boxes) + border + 1
-    height = max(node.y + reach.bottom for node, reach in boxes) + border + 1
-    board = _Board(sheet, width, height)
-    nets = sorted(sheet.nets, key=lambda net: np.ptp([pin.cell() for pin in net.pins], axis=0).sum())
-    stuck = [net for net in nets if not board.lay(net)]
-    stuck = [net for net in stuck if not board.squeeze_in(net)]
-    if not stuck:
-        board.improve(nets)
-    for net in nets:
-        net.wires, net.junctions = _wires(net, board.routes[net]) if net in board.routes else ([], [])
-    return stuck
+class Board:
+    """The routes of a placed sheet, which is first moved to the origin. `room` widens the margin around it."""
 
-
-class _Board:
-    def __init__(self, sheet: Sheet, width: int, height: int) -> None:
+    def __init__(self, sheet: Sheet, room: int) -> None:
+        self.sheet = sheet
+        corners = [np.reshape(node.reach(), (2, 2)) + np.array([node.x, node.y]) for node in sheet.nodes]
+        border = 5 + 4 * room + len(sheet.nets) // 20
+        low = np.min(corners, axis=(0, 1)) - border
+        width, height = np.max(corners, axis=(0, 1)) + border + 1 - low
+        for node in sheet.nodes:
+            node.x, node.y = node.x - int(low[0]), node.y - int(low[1])
         self.ground = np.full((2, height, width), _STEP, np.int32)  # the cost of a step along a row, and a column
         self.taken = np.zeros((2, height, width), bool)
         self.routes: dict[Net, _Route] = {}
         self.effort = 0
+        self._mark_blocks(sheet)
+        self.nets = sorted(sheet.nets, key=lambda net: np.ptp([pin.cell() for pin in net.pins], axis=0).sum())
+        self.stuck = [net for net in self.nets if not self._lay(net)]
+        self.stuck = [net for net in self.stuck if not self._squeeze_in(net)]
+
+    def cost(self) -> int:
+        """How untidy the wires are, by their length, bends and crossings."""
+        return self._cost(list(self.routes)) + _BLOCKED * len(self.stuck)
+
+    def finish(self) -> Sheet:
+        """The sheet, with wires for each net that found a way."""
+        for net, route in self.routes.items():
+            net.wires, net.junctions = _wires(net, route)
+        self.sheet.faults += [f"no room to draw the wires from {net.source.node.name}" for net in self.stuck]
+        return self.sheet
+
+    def _mark_blocks(self, sheet: Sheet) -> None:
         boxes = [box for node in sheet.nodes for box in (node.body(), node.caption_box())]
         for spread, cost in ((4, 1), (3, 2), (1, _BESIDE_BLOCK)):
             for left, top, right, bottom in boxes:
@@ -70,6 +75,9 @@ class _Board:
         for pin in (pin for net in sheet.nets for pin in net.pins):
             for x, y in (pin.cell(STUB + 1), pin.cell(STUB + 2)):
                 self.ground[abs(pin.rim), y, x] += _BEFORE_PORT
+        for pin in {pin for node in sheet.nodes for pin in node.pins} - {pin for net in sheet.nets for pin in net.pins}:
+            for x, y in (pin.cell(STUB), pin.cell(STUB + 1)):  # a wire in line with an idle port would seem to be its
+                self.ground[abs(pin.rim), y, x] += _BEND
         for left, top, right, bottom in boxes:
             self.ground[:, top : bottom + 1, left : right + 1] = _BLOCKED
         for node in sheet.nodes:
@@ -82,12 +90,13 @@ class _Board:
         for x, y in (pin.cell(STUB) for pin in net.pins):
             self.ground[:, y, x] = cost
 
-    def lay(self, net: Net) -> bool:
+    def _lay(self, net: Net) -> bool:
         """Route a net, nearest target first."""
         self._guard(net, _STEP)
         tree = [net.source.cell(STUB)]
         waiting, targets, paths = list(net.targets), [], []
         ends = [pin.cell(STUB) for pin in waiting]
+        junctions = {}
         while waiting:
             cells = np.array(tree)
             distances = np.abs(cells[:, None] - np.array(ends)).sum(axis=2)
@@ -102,6 +111,13 @@ class _Board:
             targets.append(target)
             paths.append(path)
             tree += path[1:]
+            if paths[1:]:  # a fourth wire at a junction would look like a crossing
+                x, y = path[0]
+                tree.remove(path[0])
+                junctions[x, y] = self.ground[:, y, x].copy()
+                self.ground[:, y, x] = _BLOCKED
+        for (x, y), ground in junctions.items():
+            self.ground[:, y, x] = ground
         self._guard(net, _BLOCKED)
         if len(paths) < len(net.targets):
             return False
@@ -160,12 +176,11 @@ class _Board:
         cells = Counter(cell for route in routes for cell in set(zip(*route.steps[1:], strict=True)))
         return total - _CROSSING * sum(count > 1 for count in cells.values())  # these were counted twice
 
-    def _relay(self, nets: list[Net]) -> bool:
-        """Route some nets afresh in this order, and keep the result unless it is worse. Says if it is better."""
-        before = self._cost(nets)
-        old = {net: self._lift(net) for net in nets}
-        if all(self.lay(net) for net in nets) and (after := self._cost(nets)) <= before:
-            return after < before
+    def _relay(self, nets: list[Net], most: float) -> bool:
+        """Route some nets afresh in this order, and keep the result if it costs at most so much."""
+        old = {net: self._lift(net) for net in nets if net in self.routes}
+        if all(self._lay(net) for net in nets) and self._cost(nets) <= most:
+            return True
         for net in nets:
             if net in self.routes:
                 self._lift(net)
@@ -173,37 +188,31 @@ class _Board:
             self._put(net, route)
         return False
 
-    def squeeze_in(self, net: Net) -> bool:
+    def _squeeze_in(self, net: Net) -> bool:
         """Route a net that others have walled in, ahead of those that pass its ports."""
         ends = np.array([pin.cell(STUB) for pin in net.pins])
-        old = {
-            other: self._lift(other)
-            for other, route in list(self.routes.items())
+        near = [
+            other
+            for other, route in self.routes.items()
             if (np.abs(np.transpose(route.steps[:0:-1])[:, None] - ends).max(axis=2) <= 3).any()
-        }
-        if all(self.lay(other) for other in (net, *old)):
-            return True
-        for other in (net, *old):
-            if other in self.routes:
-                self._lift(other)
-        for other, route in old.items():
-            self._put(other, route)
-        return False
+        ]
+        return self._relay([net, *near], np.inf)
 
-    def improve(self, nets: list[Net]) -> None:
+    def improve(self) -> None:
         """Reroute each net now that the others are known, and then each pair that crosses."""
+        nets = [net for net in self.nets if net in self.routes]
         for _ in range(3):
-            better = False
+            before = self.cost()
             for group in itertools.chain(([net] for net in nets if self.routes[net].bends), self._crossed(nets)):
                 if self.effort > _EFFORT:
                     return
-                better |= self._relay(group)
-            if not better:
+                self._relay(group, self._cost(group))
+            if self.cost() >= before:
                 return
 
     def _crossed(self, nets: list[Net]) -> Iterator[list[Net]]:
         first: dict[Cell, Net] = {}
-        pairs = {}
+        pairs: dict[tuple[Net, Net], None] = {}
         for net in nets:
             for cell in zip(*self.routes[net].steps[1:], strict=True):
                 if (other := first.setdefault(cell, net)) is not net:
