@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import blocks, studies
+from .analysis import fit, linearize, optimize, steady_state, step_metrics, sweep
 from .api import Diagram, Model, Result, load
+from .formats.from_file import FromFile
 from .model.block import Block
 from .model.errors import BlockflowError, Interrupted, SimulationError
 from .model.version import __version__
@@ -17,17 +19,24 @@ __all__ = [
     "Block",
     "BlockflowError",
     "Diagram",
+    "FromFile",
     "Interrupted",
     "Model",
     "Result",
     "SimulationError",
     "__version__",
     "blocks",
+    "fit",
+    "linearize",
     "load",
+    "optimize",
     "read_series",
     "read_table",
     "series",
+    "steady_state",
+    "step_metrics",
     "studies",
+    "sweep",
 ]
 
 

@@ -6,7 +6,7 @@ import copy
 import json
 import os
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from ..model.graph import Graph, Subsystem, checked_parameters
 from ..model.parameters import plain
 from ..model.settings import checked_options
 from . import json_text
+from .from_file import FromFile
 
 __all__ = ["from_data", "read_document", "to_data", "write_document"]
 
@@ -84,6 +85,13 @@ class _Place:
         if not isinstance(value, kind):
             raise self.error(f'"{key}" must be {_KINDS[kind]}, not {shown(value)}', key)
         return value
+
+    def beside(self, name: str, instead: str) -> Path:
+        """The path of a file that this one names."""
+        with self.at("file"):
+            if self.folder is None:
+                raise BlockflowError(f"other files cannot be read here; {instead} of {shown(name)} in its place")
+            return self.folder / checked_path(name.replace("\\", "/"))
 
     def allow(self, data: dict[str, Any], keys: Collection[str], kind: str = "key") -> None:
         for key in data:
@@ -176,6 +184,8 @@ class _Reader:
             raise place.error(unknown("block type", name, sorted([*TYPES, "Subsystem"])), "type")
         given = {key: value for key, value in entry.items() if key != "type"}
         place.allow(given, TYPES[name].settings, "parameter")
+        if issubclass(TYPES[name], FromFile) and "file" in given:
+            given["file"] = place.beside(place.member(entry, "file", str), "use a Table with the values")
         with place.at():
             return TYPES[name](**given)
 
@@ -197,10 +207,8 @@ class _Reader:
         for key in _CONTENTS:
             if key in entry:
                 raise place.error(f'a subsystem takes its contents from "file", so it cannot also have "{key}"', key)
+        path = place.beside(name, "put the blocks")
         with place.at("file"):
-            if place.folder is None:
-                raise BlockflowError(f"other files cannot be read here; put the blocks of {shown(name)} in its place")
-            path = place.folder / checked_path(name.replace("\\", "/"))
             identity = os.path.realpath(path)
             if identity not in self.included:
                 self.included[identity] = None
@@ -257,10 +265,10 @@ def _unshare(graph: Graph) -> None:
             _unshare(own)
 
 
-def to_data(graph: Graph, simulation: Mapping[str, Any]) -> dict[str, Any]:
-    """A diagram as JSON data, which `from_data` turns back into an equal one."""
+def to_data(graph: Graph, simulation: Mapping[str, Any], folder: PathLike | None = None) -> dict[str, Any]:
+    """A diagram as JSON data, which `from_data` turns back into an equal one. Paths are relative to `folder`."""
     _measure(graph, {})
-    data = {"blockflow": VERSION, **_graph_data(graph, _Place())}
+    data = {"blockflow": VERSION, **_graph_data(graph, _Place(folder=None if folder is None else checked_path(folder)))}
     if options := checked_options(simulation):
         data["simulation"] = options
     return data
@@ -293,6 +301,9 @@ def _block_data(block: Block | Subsystem, place: _Place) -> dict[str, Any]:
     try:
         given = json.loads(json.dumps(block.given(), allow_nan=False))
         if kind(**given) == block:
+            if isinstance(block, FromFile) and place.folder:
+                with suppress(ValueError):  # on another drive it stays absolute
+                    given["file"] = Path(os.path.relpath(given["file"], os.path.realpath(place.folder))).as_posix()
             return {"type": kind.__name__, **given}
     except (TypeError, ValueError, BlockflowError):
         pass
@@ -304,8 +315,9 @@ _PLAIN_SUBSYSTEM = Subsystem()
 
 def write_document(path: PathLike, graph: Graph, simulation: Mapping[str, Any]) -> None:
     """Save a diagram, with a line for each block and wire."""
+    folder = Path(os.path.realpath(checked_path(path))).parent
     try:
-        encoded = (_laid_out(to_data(graph, simulation)) + "\n").encode()
+        encoded = (_laid_out(to_data(graph, simulation, folder)) + "\n").encode()
     except UnicodeEncodeError as error:
         raise BlockflowError(f"cannot save {path}: {error.object[error.start]!r} is not a character") from None
     if len(encoded) > limits.FILE_BYTES:

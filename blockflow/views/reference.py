@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from .. import blocks
-from ..model.block import Block, Input
+from ..model.block import TYPES, Block, Input, is_ours
 from ..model.errors import BlockflowError
 from ..model.fields import InputPort, InputPorts, Memory, OutputPorts, Same, State, Variable
 from ..model.graph import Composite, Subsystem
@@ -21,7 +21,8 @@ from ..model.parameters import REQUIRED, Choice, Flag, Parameter, Setting
 __all__ = ["describe", "families", "markdown"]
 
 # General families come first, in the order a diagram is usually built; the rest follow by name.
-_FIRST = "sources noise continuous linear pid discrete nonlinear lookup arithmetic elementary expression logic routing"
+_FIRST = "sources from_file noise continuous linear pid discrete nonlinear lookup arithmetic elementary expression "
+_FIRST += "logic routing"
 _WIDTH = 118
 
 
@@ -34,6 +35,7 @@ def families() -> dict[str, list[type]]:
     """The library's block types under their headings."""
     exported = (getattr(blocks, name) for name in blocks.__all__)
     kinds = [kind for kind in exported if isinstance(kind, type) and issubclass(kind, Block) and kind is not Input]
+    kinds += [kind for kind in TYPES.values() if is_ours(kind) and kind.__module__.startswith("blockflow.formats.")]
     grouped: dict[str, list[type]] = {}
     for kind in sorted(kinds, key=_rank):
         grouped.setdefault(_summary(sys.modules[kind.__module__]).rstrip("."), []).append(kind)

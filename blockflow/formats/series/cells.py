@@ -13,7 +13,7 @@ from . import dates
 NUMBER, DATE, CLOCK, EMPTY, TEXT = "number", "date", "clock", "empty", "text"
 
 _ABSENT = re.compile(
-    r"|[-–—−*/?.]+|n[/.]?[ade]\.?|nan|null|none|nil|missing|m|k\.a\.|#(?:n/?[av]|div/0!|value!|wert!|num!|ref!)", re.I
+    r"|[-–—−*/?.]+|n[/.]?[ade]\.?|nan|null|none|nil|missing|mm?|k\.a\.|#(?:n/?[av]|div/0!|value!|wert!|num!|ref!)", re.I
 )
 _AFFIX = r"(?:[$€£¥%]|EUR|USD|GBP)"
 _NUMBER = re.compile(
@@ -22,6 +22,7 @@ _NUMBER = re.compile(
     rf"(?P<power>[eE][-+]?[0-9]{{1,3}})? ?{_AFFIX}?(?P<after>-?)(?(open)\))"
 )
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]{1,30})?")
+_FLAGGED = re.compile(r"[-+]0[0-9]{3,},[0-9]")
 _GROUPING = str.maketrans("", "", " '’")
 
 
@@ -40,7 +41,7 @@ def kind(cell: str) -> str:
         return EMPTY
     if dates.is_date(cell):
         return DATE
-    if _NUMBER.fullmatch(cell):
+    if _marks(cell):
         return NUMBER
     return CLOCK if dates.clock(cell) else TEXT
 
@@ -58,7 +59,7 @@ def _marks(cell: str) -> list[str]:
 
 def decimal_shown(cells: Iterable[str]) -> str | None:
     """The decimal mark that most of the cells which allow only one have."""
-    votes = [marks[0] for cell in cells if len(marks := _marks(cell)) == 1]
+    votes = [marks[0] for cell in cells if "e" not in cell and len(marks := _marks(cell)) == 1]
     return max(_WRITTEN, key=votes.count) if votes else None
 
 
@@ -82,7 +83,11 @@ def _number(cell: str, decimal: str | None) -> float:
     match, marks = _NUMBER.fullmatch(cell), _marks(cell)
     if not match or not marks:
         raise BlockflowError(f"is not a number; correct it, or pass missing={shown(cell)} if it marks a gap")
+    if _FLAGGED.fullmatch(cell):
+        raise BlockflowError("looks like a value joined to a quality code; split the column at the comma")
     digits = match["digits"].translate(_GROUPING)
+    if match["power"]:  # as a workbook's numbers are, whichever mark its text has
+        decimal = marks[0]
     if decimal is None and not digits.isdigit():
         raise BlockflowError("could have a decimal mark or a thousands mark; pass decimal=',' or decimal='.'")
     decimal = decimal or "."

@@ -27,12 +27,16 @@ _RULES = (
 )
 
 
+def fixed(seconds_east: float) -> datetime.tzinfo:
+    return datetime.timezone(datetime.timedelta(seconds=seconds_east))
+
+
 def zone(name: str) -> datetime.tzinfo:
     try:
         if name in _NAMED:
             return zoneinfo.ZoneInfo(_NAMED[name])
         if name.upper() in dates.OFFSETS or re.fullmatch(r"(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?", name):
-            return datetime.timezone(datetime.timedelta(seconds=dates.offset(name)))
+            return fixed(dates.offset(name))
         return zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise BlockflowError(f"unknown time zone {shown(name)}; pass timezone='Europe/Oslo' or 'UTC+1'") from None

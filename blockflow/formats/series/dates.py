@@ -27,7 +27,7 @@ _CLOCK = (
     r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d{1,9})?))?)?(?: ?(?P<half>[ap])\.? ?m\.?)?(?: ?Uhr)?"
     rf"(?: ?\(?(?P<zone>(?:UTC|GMT)?[-+](?:0\d|1[0-4])(?::?[0-5]\d)?|(?:UTC|GMT)[-+]\d|{'|'.join(OFFSETS)})\)?)?"
 )
-_REST = r"(?P<rest> ?(?:[-–—/]|to|bis) ?\w.*)?"
+_REST = r"(?P<rest> ?(?:[-–—/]|to|bis) ?\w(?:[\w ./:()+-]|, )*)?"
 _STAMP = re.compile(
     rf"(?:(?!{_NAME} \d\d?,? \d{{4}})[^\W\d]{{2,10}}\.?,? )?"  # a weekday
     r"(?:(?P<y>(?:19|20)\d\d)(?P<mo>0[1-9]|1[0-2])(?P<d>0[1-9]|[12]\d|3[01])(?![.,])"
@@ -38,6 +38,7 @@ _STAMP = re.compile(
 )
 _WHOLE_MONTH = re.compile(r"((?:19|20)\d\d)[-/](0[1-9]|1[0-2])")
 _TIME = re.compile(_CLOCK + r"(?P<fold> ?[AB*])?" + _REST, re.I)
+PERIOD = re.compile(r"(?P<word>[^\W\d]*)[ _]?(?P<n>\d{1,3}) ?[ABXh*]?(?: ?Q(?P<quarter>[1-4]))?", re.I)
 _HOUR_RANGE = re.compile(r"(\d\d?)(?::(\d\d))?[AB]? ?[-–] ?(\d\d?)(?::(\d\d))?[AB]?")
 
 
@@ -74,7 +75,14 @@ def clock(cell: str) -> tuple[float, float] | None:
     if span := _HOUR_RANGE.fullmatch(cell):  # in 00:00-01:00 the second part is no offset
         return (int(span[1]) * 3600.0 + int(span[2] or 0) * 60, np.nan) if int(span[1]) <= 24 else None
     match = _TIME.fullmatch(cell)
-    return _time(match) if match else None
+    return _time(match) if match and (not match["rest"] or ":" in cell[:3] or match["half"]) else None
+
+
+def period(cell: str) -> int | None:
+    """The number within its day of a period such as `7`, `Hour 3A` or `H2Q3`."""
+    if not (match := PERIOD.fullmatch(cell)):
+        return None
+    return (int(match["n"]) - 1) * 4 + int(match["quarter"]) if match["quarter"] else int(match["n"])
 
 
 def is_range(cell: str) -> bool:
@@ -105,17 +113,19 @@ def read(cells: Sequence[str], lines: Sequence[int], order: str | None, notes: l
     if _are_ends(seconds, offsets):
         offsets = np.full(len(cells), np.nan)
     readings = {}
-    for name in [order] if order else ["dmy", "mdy"]:
+    for name in [order] if order else ["dmy", "mdy", "ymd"]:
         known = {parts: _day(parts, name) for parts in set(fields)}
         readings[name] = np.array([known[parts] for parts in fields])
+    if not order and not _runs_on(readings["ymd"]):  # a year of two digits seldom comes first
+        del readings["ymd"]
     best = min(readings, key=lambda name: np.isnan(readings[name]).sum())
     if (bad := np.flatnonzero(np.isnan(readings[best]))).size:
         raise BlockflowError(f"line {lines[bad[0]]}: {shown(cells[bad[0]])} is no date; correct it or set date_order")
-    if not order and not np.isnan(readings["mdy"]).any() and (differ := readings["dmy"] != readings["mdy"]).any():
+    valid = {name: days for name, days in readings.items() if not np.isnan(days).any()}
+    if (differ := np.ptp(list(valid.values()), axis=0) > 0).any():
         row = int(differ.argmax())
-        if best == "dmy":
-            best = _settled(readings, seconds, dotted, f"line {lines[row]}: {shown(cells[row])}")
-            notes.append(f"Dates were read {'day' if best == 'dmy' else 'month'} first; date_order= overrides this.")
+        best = _settled(valid, dotted, f"line {lines[row]}: {shown(cells[row])}")
+        notes.append(f"The dates are valid in several orders, and were read as date_order={best!r}.")
     return Stamps(readings[best], seconds, offsets)
 
 
@@ -125,15 +135,19 @@ def _are_ends(seconds: np.ndarray, offsets: np.ndarray) -> bool:
     return bool(len(set(offsets[stated])) > 1 and len(set((-offsets - seconds)[stated] % DAY)) == 1)
 
 
-def _settled(readings: dict[str, np.ndarray], seconds: np.ndarray, dotted: bool, example: str) -> str:
-    """The order of dates that are valid either way."""
-    if np.ptp(seconds):  # hours that run on through midnight show which field is the day
-        running = [name for name, days in readings.items() if set(np.diff(np.unique(days))) == {1}]
-        if len(running) == 1:
-            return running[0]
-    if dotted:
+def _runs_on(days: np.ndarray) -> bool:
+    return set(np.diff(np.unique(days))) == {1}
+
+
+def _settled(readings: dict[str, np.ndarray], dotted: bool, example: str) -> str:
+    """The order of dates that are valid in several."""
+    running = [name for name, days in readings.items() if _runs_on(days) and len(set(days)) * 2 < len(days)]
+    if len(running) == 1:  # hours that run on through midnight show which field is the day
+        return running[0]
+    if dotted and "dmy" in readings:
         return "dmy"
-    raise BlockflowError(f"{example} could have the day or the month first; pass date_order='dmy' or date_order='mdy'")
+    choices = " or ".join(f"date_order={name!r}" for name in readings)
+    raise BlockflowError(f"{example} is ambiguous, since either the day or the month could be first; pass {choices}")
 
 
 def _day(parts: Sequence[str], order: str) -> float:
@@ -144,7 +158,7 @@ def _day(parts: Sequence[str], order: str) -> float:
     elif not parts[1].isdigit() and order == "mdy":
         order = "dmy"
     year, month, day = (parts[order.index(field)].lower() for field in "ymd")
-    if not (year + day).isdigit():
+    if not (year + day).isdigit() or len(year) == 1:
         return np.nan
     number = int(month) if month.isdigit() else _MONTH.get(month[:4]) or _MONTH.get(month[:3], 0)
     return day_number(int(year) + (0 if len(year) == 4 else 1900 if int(year) > 68 else 2000), number, int(day))

@@ -49,6 +49,14 @@ def end_of(index: pd.Index) -> float:
     return float(2 * times[-1] - times[-2])
 
 
+def usual_steps(times: np.ndarray) -> np.ndarray:
+    """For each interval between times, the step that the series has there, whatever rows it lacks."""
+    steps = _intervals(times)
+    runs = np.cumsum(np.r_[0, np.diff(steps) != 0])
+    steady = pd.Series(np.where(np.bincount(runs)[runs] >= _RUN, steps, np.nan))
+    return np.fmax(steady.ffill(), steady.bfill()).fillna(pd.Series(steps).mode()[0]).to_numpy()
+
+
 def completed(index: pd.DatetimeIndex, columns: int) -> pd.DatetimeIndex:
     """The times with those that a regular series leaves out. The step may change along the way."""
     if frequency := _calendar(index):
@@ -57,9 +65,7 @@ def completed(index: pd.DatetimeIndex, columns: int) -> pd.DatetimeIndex:
     steps = _intervals(times)
     if len(steps) < 2:
         return index
-    runs = np.cumsum(np.r_[0, np.diff(steps) != 0])
-    steady = pd.Series(np.where(np.bincount(runs)[runs] >= _RUN, steps, np.nan))
-    usual = np.fmax(steady.ffill(), steady.bfill()).fillna(pd.Series(steps).mode()[0]).to_numpy()
+    usual = usual_steps(times)
     if (abs(steps / usual - np.round(steps / usual)) > 1e-6).mean() > 0.05:
         return index
     counts = np.maximum(np.round(steps / usual), 1).astype(np.int64)

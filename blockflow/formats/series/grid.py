@@ -21,6 +21,9 @@ CELLS = 20_000_000
 COLUMNS = 20_000
 EXPANDED_BYTES = 256 * 2**20  # of a workbook, which is a zip archive
 
+# Full-width characters become ordinary ones, and invisible ones go.
+_PLAIN = {code + 0xFEE0: code for code in range(33, 127)} | dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F])
+
 Row = list[str]
 
 
@@ -31,6 +34,7 @@ class Grid:
     rows: list[Row]
     lines: list[int]
     decimal: str | None = None
+    spaced: bool = False  # then an empty cell leaves no trace, and moves those after it
     notes: list[str] = field(default_factory=list)
 
 
@@ -39,13 +43,17 @@ def sample(items: list[Any], most: int = 300) -> list[Any]:
     return items[:: len(items) // most + 1]
 
 
+def _cleaned(cell: str) -> str:
+    return " ".join((cell if cell.isascii() else cell.translate(_PLAIN)).split())
+
+
 def _collected(numbered: Iterable[tuple[int, Row]]) -> Grid:
     grid, count = Grid([], []), 0
     for line, row in numbered:
-        count += len(row) + 4  # a row costs memory of its own
+        count += len(row) + 4 + sum(map(len, row)) // 50  # a row costs memory of its own, and so does long text
         if count > CELLS or len(row) > COLUMNS:
             raise BlockflowError(f"it has more than {CELLS:,} cells or {COLUMNS:,} columns; split it")
-        grid.rows.append([" ".join(cell.split()) for cell in row])
+        grid.rows.append([_cleaned(cell) for cell in row])
         grid.lines.append(line)
     return grid
 
@@ -63,9 +71,9 @@ def decoded(data: bytes, encoding: str | None, notes: list[str]) -> str:
         text = data.decode("cp1252", "replace")
         notes.append("The file is not Unicode and was read as Windows-1252; pass encoding= if names look wrong.")
     text = text.rstrip("\0\x1a")
-    if "\0" in text:
+    if re.search('\0[^\0,;\t\r\n"]', text):  # zeros may only pad a cell
         raise BlockflowError("it is not text; save it as CSV or .xlsx")
-    return re.sub("[\ufeff\u200b\u200e\u200f]", "", text).replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, Row]]:
@@ -98,7 +106,7 @@ def _fit(lines: list[str], delimiter: str) -> float:
         for cell in row:
             digits = sum(map(str.isdigit, cell))
             total += digits
-            good += digits * ((len(row) > 1 or not delimiter) and cells.kind(" ".join(cell.split())) != cells.TEXT)
+            good += digits * ((len(row) > 1 or not delimiter) and cells.kind(_cleaned(cell)) != cells.TEXT)
     return good / max(total, 1)
 
 
@@ -111,7 +119,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     fits[" "] *= 0.7  # spaces also stand within dates and titles
     best = max(fits, key=fits.__getitem__)
     if best in (",", "") and fits[","] and fits[""] >= 0.9 * fits[best]:  # 1,5 is one cell or two
-        heads = [line for line in filled[:100] if cells.kind(line.strip().strip('"')) == cells.TEXT]
+        heads = [line for line in filled[:100] if re.match(r'[\s"]*[^\W\d]', line)]
         if decimal or heads:
             return "" if decimal == "," or (heads and "," not in heads[-1]) else ","
         raise BlockflowError(f"{filled[-1]!r} could be one number or two; pass decimal=',' or delimiter=','")
@@ -127,7 +135,7 @@ def from_text(text: str, options: Options) -> Grid:
     delimiter = options.delimiter or _delimiter(lines, options.decimal)
     grid = _collected(_split(lines, delimiter))
     continental = delimiter == ";" or (delimiter != "," and re.search(r"\d\.\d\d?\.\d{4}", text[:20_000]))
-    grid.decimal = None if continental else "."
+    grid.decimal, grid.spaced = None if continental else ".", delimiter == " "
     return grid
 
 

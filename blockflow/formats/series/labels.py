@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from typing import Any
@@ -79,42 +80,38 @@ def _bracketed(text: str) -> tuple[re.Match[str], str] | None:
 def describe(heading: str, legend: list[str]) -> tuple[str, str, str]:
     """A column's short name, its unit, and what the lines around the table say of it."""
     heading = heading[:300]
-    entry = re.compile(rf"[#\s]*{re.escape(heading)}(?: ?[:=] ?| )(.+)")
-    for line in legend if not heading.isdigit() else []:
+    entry = re.compile(rf"[#\s]*{re.escape(heading)}(?: ?[:=] ?| )(.+)", re.I)
+    stated = re.compile(rf"(?:.*\W)?{re.escape(heading)} (?:in|units?:) ([^\s,]+)", re.I)
+    for line in [] if heading.isdigit() else (line for line in legend if heading.lower() in line.lower()):
         if (match := entry.fullmatch(line)) and (found := _bracketed(match[1])):
             return heading, found[1], match[1]
-        if (match := re.search(rf"\b{re.escape(heading)} in ([^\s,]+)", line)) and unit(match[1]):
+        if (match := stated.match(line)) and unit(match[1]):
             return heading, unit(match[1]), ""
-    if found := _bracketed(heading):
+    if (found := _bracketed(heading)) and not re.fullmatch(r"(?!t\()\w\w?\([hnd]\)", heading, re.I):  # not G(h)
         return heading[: found[0].start()].strip() or heading, found[1], ""
-    if match := re.fullmatch(r"(.+?)(?: in | / |, | (?=\S+/\S+$))(.+)", heading):
-        if spelled := unit(match[2]):
-            return match[1], spelled, ""
+    if (match := re.fullmatch(r"(.+?)(?: in | / |, | (?=\S+/\S+$))(.+)", heading)) and unit(match[2]):
+        return match[1], unit(match[2]), ""
     if match := _SUFFIX.search(heading):
         return heading, unit(re.sub("_(per_)?| ", "/", (match[1] or match[2]).replace("mw", "MW"))), ""
     return heading, unit(heading) if len(heading) > 1 and re.search("[/W]", heading) else "", ""
 
 
-def _pairs(rows: list[Row]) -> list[str]:
-    """The rows as lines, after each cell joined to the number or zone under it."""
+def lines(rows: list[Row]) -> list[str]:
+    """The rows as lines, after each cell joined to the number, zone or unit under it."""
     pairs = [
         f"{name}: {value}"
-        for names, values in zip(rows, rows[1:], strict=False)
+        for names, values in itertools.pairwise(row if any(row[1:]) else row[0].split() for row in rows[:300])
         if len(names) > 2
         for name, value in zip(names[:50], values, strict=False)
-        if re.fullmatch(_NUMBER, value) or _ZONE.fullmatch(value)
+        if re.fullmatch(_NUMBER, value) or _ZONE.fullmatch(value) or name.lower().endswith("units")
     ]
-    return pairs + lines(rows)
-
-
-def lines(rows: list[Row]) -> list[str]:
-    return [", ".join(filter(None, row))[:1000] for row in rows[:300]]
+    return pairs[:300] + [", ".join(filter(None, row))[:1000] for row in rows[:300]]
 
 
 def site(rows: list[Row]) -> dict[str, Any]:
     """Latitude and longitude in degrees north and east, and elevation in metres, where they are stated."""
     found = {}
-    for line in _pairs(rows[:300]):
+    for line in lines(rows):
         for key, (name, most) in _SITE.items():
             lead = r"(?: ?\((?P<unit>[^)]*)\))?\"*(?:[ :=,]+| from [^=]*= ?)"
             match = re.search(rf"\b(?:{name}){lead}(?P<x>{_NUMBER}) ?°? ?(?P<after>[NSEW]\b|ft|feet)?", line, re.I)
@@ -128,13 +125,13 @@ def zone_in(heading: str) -> str | None:
     """The time zone that a heading names."""
     if match := _ZONE.search(heading):
         return match[0]
-    named = words(heading) & {"utc", "gmt", "ept"}
-    return named.pop().upper() if named else None
+    named = words(heading) & {"utc", "gmt", "ept", "cet", "eet"}
+    return min(named).upper() if named else None
 
 
 def zone_around(rows: list[Row], heading: str) -> str | None:
     """The time zone that the lines around a table give for its times."""
-    texts = _pairs(rows[:300])
+    texts = lines(rows)
     for pattern, hours in ((r"utc.offset.seconds", 1 / 3600), (r"time.?zone|utc.offset", 1)):
         for line in texts:
             if match := re.fullmatch(rf"(?:{pattern})[:=, ]+({_NUMBER})", line, re.I):

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...model.errors import BlockflowError, shown
-from . import dates, labels
+from . import labels
 from .cells import CLOCK, DATE, EMPTY, NUMBER, TEXT, kind
 from .grid import CELLS, Grid, Row, sample
 
-_SLOT = re.compile(r"(?:[^\W\d]+ ?)?(\d{1,3})([AB])?h?", re.I)
+_SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|gesamt|mittel", re.I)
+_MEASURED = re.compile(r"([-+]?[\d.,]+) ?(\D.*)")
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Layout:
     lines: list[int]
     around: list[Row]
     headed: bool = True
+    doubts: list[str] = field(default_factory=list)
 
     def keep(self, rows: list[int]) -> None:
         self.lines = [self.lines[row] for row in rows]
@@ -74,6 +76,13 @@ class _Rows:
             return TEXT not in kinds and (kinds != {EMPTY} or len(self.template) == 1) and bool(kinds)
         return held != TEXT and not row[0].startswith("#")
 
+    def is_damaged(self, row: Row) -> bool:
+        """Whether a row that is not data has the look of it."""
+        cells = [row[i] for i in self.values] if _width(row) == len(self.template) else []
+        alike = sum(bool(re.search(r"\d[.,:]\d+$|^[-+]?(inf(inity)?|\d+)$", cell, re.I)) for cell in cells)
+        hours = len(cells) > 22 and len(set(cells)) > 22 and not re.search(r"\d[.,]\d", " ".join(cells))  # as headings
+        return alike * 2 >= len(self.values) and not hours
+
     def is_heading(self, row: Row) -> bool:
         return sum(kind(cell) == TEXT for cell in row) * 2 > len(self.values)
 
@@ -92,8 +101,14 @@ def find(grid: Grid, notes: list[str]) -> Layout:
     taken, titles = set(data), {tuple(row) for row in above} | {tuple(rows[i]) for i in below}
     for i in filled:
         if data[0] < i < data[-1] and i not in taken and tuple(rows[i]) not in titles and rows[i][0][:1] != "#":
-            text = shown(" ".join(rows[i]))
-            raise BlockflowError(f"line {grid.lines[i]}: {text} is not a row of the table; correct or remove it")
+            raise _stray(grid, i)
+    if len(above) > 1 and shape.is_damaged(above[-1]) and shape.is_heading(above[-2]):
+        raise _stray(grid, filled[len(above) - 1])
+    doubts = [
+        f"Line {grid.lines[i]} resembles the data but could not be read, and was left out."
+        for i in below[:1]
+        if shape.is_damaged(rows[i]) and not _SUMMARY.search(" ".join(rows[i]))
+    ]
     if below:
         notes.append(f"The text from line {grid.lines[below[0]]} on is not data: {shown(' '.join(rows[below[0]]))}.")
     if len(shape.template) == 1 and len(data) * 2 > data[-1] - data[0] + 2:  # in a lone column a blank row is a gap
@@ -101,22 +116,39 @@ def find(grid: Grid, notes: list[str]) -> Layout:
     body, lines = [rows[i] for i in data], [grid.lines[i] for i in data]
     headings = _headings(above, shape)
     width = max(map(_width, body))
-    _check_widths(body, lines, len(headings), width)
+    _check_widths(body, lines, len(headings), width, grid.spaced)
     columns = []
     for i in range(width):
         cells = [row[i] if i < len(row) else "" for row in body]
         heading = headings[i] if i < len(headings) else ""
         if heading or any(cells):
-            columns.append(Column(heading or str(i + 1), cells, _kind(cells)))
+            columns.append(_column(heading or str(i + 1), cells))
     columns += [Column(heading, [""] * len(body), EMPTY) for heading in headings[width:50] if heading]
-    return _unfolded(Layout(columns, lines, above + [rows[i] for i in below], bool(headings)), notes)
+    return Layout(columns, lines, above + [rows[i] for i in below], bool(headings), doubts)
 
 
-def _check_widths(body: list[Row], lines: list[int], named: int, width: int) -> None:
+def _stray(grid: Grid, row: int) -> BlockflowError:
+    text = shown(" ".join(grid.rows[row]))
+    return BlockflowError(f"line {grid.lines[row]}: {text} is not a row of times and numbers; correct or remove it")
+
+
+def _column(heading: str, cells: list[str]) -> Column:
+    """A column, with a unit that is typed beside every number moved to its heading."""
+    held = _kind(cells)
+    if held == TEXT and (first := _MEASURED.fullmatch(next(filter(None, cells)))) and labels.unit(unit := first[2]):
+        bare = [cell.removesuffix(unit).strip() for cell in cells]
+        if all(cell.endswith(unit) or kind(cell) == EMPTY for cell in set(cells)) and _kind(bare) == NUMBER:
+            return Column(heading if unit in heading else f"{heading} [{unit}]", bare, NUMBER)
+    return Column(heading, cells, held)
+
+
+def _check_widths(body: list[Row], lines: list[int], named: int, width: int, spaced: bool) -> None:
     if max(width, named) * len(body) > CELLS:
         raise BlockflowError(f"it has more than {CELLS:,} cells; split it")
     usual = Counter(map(len, body)).most_common(1)[0][0]
     for row, line in zip(body, lines, strict=True):
+        if spaced and len(row) < max(usual, named):
+            raise BlockflowError(f"line {line} lacks a cell, and spaces do not show which; write NaN in its place")
         if _width(row) > (named or usual) and (len(row) > usual or kind(row[_width(row) - 1]) == NUMBER):
             raise BlockflowError(
                 f"line {line} has {_width(row)} cells where {named or usual} are expected; "
@@ -164,7 +196,7 @@ def _headings(above: list[Row], shape: _Rows) -> Row:
     if len(wide) > 1 and len(set(names)) < len(names) <= len(wide[-2]):  # names that repeat under a row of groups
         names = [f"{group} {name}".strip() for group, name in zip(wide[-2], names, strict=False)]
     for i, unit in enumerate((units or [])[: len(names)]):
-        if unit.strip("-[]() "):
+        if unit.strip("-[]() ") and not labels.describe(names[i], [])[1]:
             names[i] += f" [{unit.strip('[]()')}]"
     return names
 
@@ -172,27 +204,5 @@ def _headings(above: list[Row], shape: _Rows) -> Row:
 def _are_units(row: Row, shape: _Rows) -> bool:
     cells = [cell for cell, held in zip(row, shape.template, strict=False) if held == NUMBER and cell.strip("-")]
     known = sum(bool(labels.unit(cell.strip("[]()"))) or cell[0] + cell[-1] in ("[]", "()") for cell in cells)
-    return known > 0 and known * 2 >= len(cells) and not (row[0] == "t" and len(cells) > 1)
-
-
-def _unfolded(table: Layout, notes: list[str]) -> Layout:
-    """A table with a row for each day and a column for each hour or period, as one with a row for each value."""
-    slots = [c for c in table.columns if c.kind != DATE and (_SLOT.fullmatch(c.heading) or dates.clock(c.heading))]
-    days = next((column for column in table.columns if column.kind == DATE), None)
-    if not table.headed or not days or len(slots) not in (24, 25, 48, 50, 96, 100):
-        return table
-    if len({cell[-8:] for cell in days.cells if ":" in cell}) > 1:  # the rows have times of their own
-        return table
-    numbered = all(_SLOT.fullmatch(column.heading) for column in slots)
-    marks = [re.sub(r"\D", "", column.heading) if numbered else column.heading for column in slots]
-    spare = [
-        i >= len(slots) // 24 * 24 if len(set(marks)) == len(marks) else marks[i] in marks[:i]
-        for i in range(len(marks))
-    ]
-    places = [(row, i) for row in range(len(table.lines)) for i, c in enumerate(slots) if c.cells[row] or not spare[i]]
-    kept = [column for column in table.columns if column is days or column.kind == TEXT]
-    columns = [Column(column.heading, [column.cells[row] for row, _ in places], column.kind) for column in kept]
-    columns.append(Column("period", [marks[i] for _, i in places], NUMBER if numbered else CLOCK))
-    columns.append(Column("value", [slots[i].cells[row] for row, i in places], NUMBER))
-    notes.append(f"Each row is a day; its {len(slots)} columns of periods were joined into the column 'value'.")
-    return Layout(columns, [table.lines[row] for row, _ in places], table.around)
+    symbols = len(cells) > 1 and all(len(cell) == 1 for cell in cells) and len(row[shape.key]) > 1  # time, T, V
+    return known > 0 and known * 3 >= len(cells) and not symbols

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -13,10 +14,11 @@ import pandas as pd
 
 from ...model.errors import BlockflowError, listed, shown, unknown
 from ...model.files import PathLike, read_bytes
-from . import cells, clocks, gaps, grid, labels, layout, shaping, weather
+from . import cells, clocks, gaps, grid, labels, layout, shaping, weather, wide
 from .layout import Column
 from .options import Options, SeriesWarning, several
-from .timeline import Timeline, TimeReader
+from .placing import Timeline
+from .timeline import TimeReader, is_bookkeeping
 
 _CODES = (-999, -999.9, -9999, -9999.9, -9999.99, -9900, -99999)
 _DOUBTFUL = (-99, -99.9, -99.99, -999.99, 99.9, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999)
@@ -48,15 +50,17 @@ class _File:
         self.warnings: list[str] = []
         self.grid = _grid(data, options, self.notes)
         self.notes += self.grid.notes
-        self.table = layout.find(self.grid, self.notes)
+        self.table = wide.unfolded(layout.find(wide.upright(self.grid), self.notes), self.notes)
+        self.warnings += self.table.doubts
         self.label()
         given = several(options.missing) if options.missing is not None else []
+        given = [float(code) if re.fullmatch(r"-?\d+(\.\d+)?", str(code)) else code for code in given]
         self.absent = {code for code in given if isinstance(code, str)}
         self.codes = [code for code in given if not isinstance(code, str)]
         if not all(isinstance(code, int | float | np.number) for code in self.codes):
             raise BlockflowError(f"missing must be numbers or texts, not {shown(options.missing)}")
-        if options.missing is None or (given and not self.codes):
-            self.codes = [*_CODES, *labels.missing_codes(self.table.around)]
+        if options.missing is None or given:
+            self.codes += [*_CODES, *labels.missing_codes(self.table.around)]
         numeric = [column for column in self.table.columns if column.kind == cells.NUMBER]
         self.decimal = cells.decimal_shown(cell for column in numeric for cell in grid.sample(column.cells))
         for name, value in (options.where or {}).items():
@@ -112,12 +116,13 @@ class _File:
             columns = [self.column(name, columns) for name in several(self.options.time)]
         return TimeReader(self.table, self.options, self.notes, self.numbers).read(columns, self.blank)
 
-    def blank(self, used: list[Column]) -> np.ndarray:
-        """The rows that have no values."""
+    def blank(self, used: list[Column], or_zero: bool) -> np.ndarray:
+        """The rows that have no values. Some meters write zeros for the hour that the clocks skip."""
         blank = np.ones(len(self.table.lines), bool)
         for column in self.others(used):
             for row in np.flatnonzero(blank):
-                blank[row] = cells.kind(column.cells[row]) == cells.EMPTY
+                cell = column.cells[row]
+                blank[row] = (or_zero and not cell.strip("0.,")) or cells.kind(cell) == cells.EMPTY
         return blank
 
     def numbers(self, column: Column) -> np.ndarray:
@@ -135,7 +140,7 @@ class _File:
             self.notes.append(f"In {column.name!r}, {codes} was read as missing; missing=[] keeps it as a number.")
         values[coded] = np.nan
         doubtful = np.isin(values, _DOUBTFUL)
-        if self.options.missing is None and doubtful.any():
+        if self.codes and doubtful.any():
             code = max(values[doubtful], key=abs)
             if abs(code) > 2 * np.nanmax(abs(values[values != code]), initial=0):
                 self.warnings.append(f"{column.name!r} holds {code:g}; if that marks a gap, pass missing={code:g}.")
@@ -221,6 +226,7 @@ class _File:
         filled = [column for column in self.numeric if column.kind == cells.NUMBER]
         if not filled:
             raise BlockflowError("it has no column of numbers")
+        filled = [column for column in filled if not is_bookkeeping(column, self.table.headed)] or filled
         if len(filled) > 1:
             names = listed((repr(column.name) for column in filled), 30)
             raise BlockflowError(f"it has several columns of numbers; name one of {names}")

@@ -159,7 +159,9 @@ def align(
         raise BlockflowError(f"the series share no time ({covered}); by='calendar' matches dates of different years")
     columns = {}
     for name, one in named.items():
-        grid = _grid(first.index, start, end, seconds) if by == "time" else _grid(one.index, *spans[name], seconds)
+        if by == "calendar":
+            start, end = spans[name]
+        grid = _grid(first.index if by == "time" else one.index, start, end, seconds)
         columns[name] = _on_grid(one, grid, seconds, how if isinstance(how, str) else how.get(name, "mean"))
         if by == "calendar" and name != first.name:
             columns[name] = _by_calendar(columns[name], columns[first.name].index)

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import datetime
+import itertools
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...model import units
 from ...model.errors import BlockflowError, shown
-from . import clocks, dates, labels
+from . import dates, labels
 from .cells import CLOCK, DATE, NUMBER
 from .dates import DAY, Stamps
 from .grid import sample
 from .layout import Column, Layout
 from .options import Options
+from .placing import Placer, Timeline
 
 _PARTS = {
     "year": "year yr yyyy yy jahr ano annee anno jaar ar vuosi",
@@ -31,6 +31,7 @@ _PARTS = {
 _NAMES = {part: set(names.split()) for part, names in _PARTS.items()}
 _TIME = {"t", "time", "zeit", "tiempo", "temps", "tempo", "tid", "tijd", "elapsed", "uhrzeit", "hhmm", "hrmn"}
 _DATE = {"date", "datetime", "timestamp", "datum", "fecha", "data", "zeitstempel", "unix", "epoch", "unixtime"}
+_NOT_TIMES = {"sunrise", "sunset", "duration"}
 _END = {"end", "ending", "to", "bis", "ende", "fin", "until", "he"}
 _QUALIFIERS = _END | {
     "settlement",
@@ -47,19 +48,23 @@ _QUALIFIERS = _END | {
 _QUALIFIERS |= {"utc", "gmt", "lst", "cet", "est", "no", "number", "id", "h", "s", "ms", "in", "sim", "simulation"}
 
 
-@dataclass
-class Timeline:
-    """Seconds for each row: since 1970 if `dated` (in UTC if there is a `zone`), NaN where the clocks skipped."""
-
-    seconds: np.ndarray
-    used: list[Column]
-    dated: bool = True
-    zone: datetime.tzinfo | None = None
-
-
 def _is(column: Column, names: set[str]) -> bool:
     found = labels.words(column.name)
     return labels.folded(column.name) in names or bool(found & names and found <= names | _QUALIFIERS)
+
+
+def is_bookkeeping(column: Column, headed: bool) -> bool:
+    """Whether a column repeats part of the time, numbers the rows or identifies a site."""
+    if not all(map(str.isdecimal, column.cells)):
+        return False
+    unnamed = headed and column.heading == "1"
+    return unnamed or "id" in labels.words(column.name) or any(_is(column, names) for names in _NAMES.values())
+
+
+def _counted_in(column: Column) -> str:
+    """The unit of a column that is named after one, or ""."""
+    name = labels.folded(column.name).rstrip("s")
+    return name if name in ("day", "hour", "minute", "second") else ""
 
 
 def _is_end(column: Column) -> bool:
@@ -67,42 +72,40 @@ def _is_end(column: Column) -> bool:
     return bool(found & _END or "intervalend" in labels.folded(column.heading)) and not dates.is_range(column.cells[0])
 
 
-class TimeReader:
-    """Reads the times of one table. `blank` gives the rows that have no value outside some columns."""
+class TimeReader(Placer):
+    """Reads the times of one table. `values` gives the numbers in a column."""
 
     def __init__(
         self, table: Layout, options: Options, notes: list[str], values: Callable[[Column], np.ndarray]
     ) -> None:
-        self.table, self.options, self.notes, self.values = table, options, notes, values
-        self.used: list[Column] = []
-        self.zone: str | None = options.timezone
-        self.ends = options.stamps == "end"
+        super().__init__(table, options, notes)
+        self.values = values
 
-    def read(self, columns: list[Column], blank: Callable[[list[Column]], np.ndarray]) -> Timeline | None:
+    def read(self, columns: list[Column], blank: Callable[[list[Column], bool], np.ndarray]) -> Timeline | None:
+        """The times in some of the columns. `blank` gives the rows with no values outside those that were used."""
         stamps = self.written(columns) or self.split(columns) or self.counted(columns)
         if stamps is None:
             return self.elapsed(columns)
-        stamps.days = dates.on_one_year(stamps.days, self.notes)
         periods = None if np.ptp(stamps.seconds) else self.time_of_day(stamps, columns)
-        if self.zone is None:
-            named = (labels.zone_in(column.heading) for column in self.used)
-            self.zone = next(filter(None, named), None) or labels.zone_around(self.table.around, self.used[0].name)
+        closing = (stamps.seconds == 0) & (periods is None and stamps.seconds[0] > 0)  # may belong to the day before
+        typical = dates.on_one_year(stamps.days, self.notes)
+        if typical is stamps.days:
+            typical = dates.on_one_year(stamps.days - closing, self.notes) + closing
+        stamps.days = typical
+        named = (labels.zone_in(column.heading) for column in self.used)
+        stated = next(filter(None, named), None) or labels.zone_around(self.table.around, self.used[0].name)
+        if self.zone is None or (stated or "").startswith(("UTC", "GMT")):  # then timezone= only converts
+            self.zone = stated
         if periods is not None and (timeline := self.numbered(stamps, periods)):
             return timeline
-        return self.placed(stamps, blank(self.used))
+        repeats = pd.Index(stamps.days * DAY + stamps.seconds).has_duplicates
+        return self.placed(stamps, blank(self.used, repeats))
 
     def numbers(self, column: Column) -> np.ndarray:
         values = self.values(column)
         self.refuse(np.isnan(values), column, "is not a time; fill it in or remove the row")
         self.used.append(column)
         return values
-
-    def refuse(self, wrong: np.ndarray, column: Column, problem: str) -> None:
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise BlockflowError(
-                f"line {self.table.lines[row]}: {shown(column.cells[row])} in {column.name!r} {problem}"
-            )
 
     def written(self, columns: list[Column]) -> Stamps | None:
         """Dates in one column: of several, one that tells the rows apart, states its zone and marks starts."""
@@ -121,8 +124,6 @@ class TimeReader:
         self.used.append(column)
         if len(found) > 1:
             self.notes.append(f"Times are from the column {column.heading!r}; time= chooses another.")
-            if labels.zone_in(column.heading) in ("UTC", "GMT"):
-                self.zone = "UTC"
         cells = column.cells
         if any(other.kind == CLOCK or _is(other, _NAMES["hour"]) for other in columns):
             cells = list(pd.Series(cells).replace("", None).ffill().fillna(""))  # a date written once for its day
@@ -159,7 +160,7 @@ class TimeReader:
     def counted(self, columns: list[Column]) -> Stamps | None:
         """Dates as Unix time, or as a spreadsheet's count of days."""
         for column in columns:
-            if column.kind != NUMBER or not (_is(column, _DATE | _TIME) or self.options.time):
+            if column.kind != NUMBER or not (_is(column, _DATE | _TIME - {"t"}) or self.options.time):
                 continue
             values = self.values(column)
             if np.isnan(values).all():
@@ -184,21 +185,23 @@ class TimeReader:
                 seconds = self.clock(column)[0]
                 days = np.r_[0, np.cumsum(np.diff(seconds) < -DAY / 2)]
                 return Timeline(seconds + days * DAY, self.used, dated=False)
-            counts = [
-                part for part in ("day", "hour", "minute", "second") if labels.folded(column.name).rstrip("s") == part
-            ]
-            if column.kind == NUMBER and (self.options.time or _is(column, _TIME) or (counts and column is columns[0])):
-                if len(self.table.columns) == 1:
-                    break
-                unit = column.unit or (counts or ["s"])[0]
-                if not (scale := units.conversion(unit, "s")):
-                    raise BlockflowError(f"the times in {column.heading!r} are in {unit}, which is no unit of time")
-                if unit != "s":
-                    self.notes.append(f"The times in {column.name!r} were converted from {unit} to seconds.")
-                return Timeline(self.numbers(column) * scale[0], self.used, dated=False)
+        numeric = [column for column in columns if column.kind == NUMBER] if len(self.table.columns) > 1 else []
+        # A capital T is a temperature, unless its unit says otherwise.
+        named = [c for c in numeric if _is(c, _TIME) and (c.name != "T" or units.conversion(c.unit, "s"))][:1]
+        counts = list(itertools.takewhile(_counted_in, numeric[:-1]))
+        if chosen := numeric if self.options.time else named or counts:
+            return Timeline(np.sum([self.in_seconds(column) for column in chosen], axis=0), self.used, dated=False)
         if self.options.time:
             raise BlockflowError(f"time={shown(self.options.time)} holds no dates or times that can be read")
         return None
+
+    def in_seconds(self, column: Column) -> np.ndarray:
+        unit = column.unit or _counted_in(column) or "s"
+        if not (scale := units.conversion(unit, "s")):
+            raise BlockflowError(f"the times in {column.heading!r} are in {unit}; pass time= to name another column")
+        if unit != "s":
+            self.notes.append(f"The times in {column.name!r} were converted from {unit} to seconds.")
+        return self.numbers(column) * scale[0]
 
     def clock(self, column: Column) -> np.ndarray:
         known = {cell: dates.clock(cell) or (np.nan, np.nan) for cell in set(column.cells)}
@@ -210,12 +213,14 @@ class TimeReader:
     def time_of_day(self, stamps: Stamps, columns: list[Column]) -> np.ndarray | None:
         """Add the time from columns of its own. Where these number the periods of a day, return the numbers."""
         free = [column for column in columns if not any(column is used for used in self.used)]
-        named = [c for c in free if c.kind == NUMBER and (_is(c, _NAMES["hour"] | _TIME - {"t"}) or self.options.time)]
-        column = min([c for c in free if c.kind == CLOCK] or named[:1], key=_is_end, default=None)
+        named = [c for c in free if _is(c, _NAMES["hour"] | _TIME - {"t"}) or self.options.time]
+        named = [c for c in named if c.kind == NUMBER or dates.period(c.cells[0])]
+        clocked = [c for c in free if c.kind == CLOCK and labels.folded(c.name) not in _NOT_TIMES]
+        column = min(clocked or named[:1], key=_is_end, default=None)
         if column is None:
             return None
         hours = None if column.kind == CLOCK else self.hours(column)
-        if hours is None or hours.max() > 100:
+        if hours is None or (hours.max() > 100 and (hours % 100).max() < 60):
             stamps.seconds, stamps.offsets = self.clock(column) if hours is None else (_hhmm(hours), stamps.offsets)
             self.ends |= self.options.stamps is None and _is_end(column)
             return None
@@ -244,86 +249,8 @@ class TimeReader:
         return hours if hours.max() > 24 else None
 
     def hours(self, column: Column) -> np.ndarray:
-        column.cells = [re.sub(r"(?<=\d) ?[AaBbXx*]$", "", cell) for cell in column.cells]  # 3A and 3B in autumn
+        column.cells = [str(dates.period(cell) or cell) for cell in column.cells]
         return self.numbers(column)
-
-    def numbered(self, stamps: Stamps, periods: np.ndarray) -> Timeline | None:
-        """Place periods that count from midnight. On the day of a clock change they are not the clock's hours."""
-        by_day = pd.Series(periods).groupby(stamps.days)
-        last = by_day.max()
-        count = next((n for n in (24, 48, 96) if last.median() < n * 25 / 24), 0)
-        self.refuse(periods >= count * 25 / 24, self.used[-1], "is past the last period of a day")
-        if count == 24 and last.max() < 22 and "period" in self.used[-1].name.lower():
-            raise BlockflowError(f"no day in {self.used[-1].name!r} is complete, so a period's length is unknown")
-        step = DAY / count
-        stamps.seconds = periods * step
-        if last.max() < count and not (last == count * 23 / 24 - 1).any():
-            return None
-        rule = self.zone or clocks.rule_counted(last.index.to_numpy(), by_day.nunique().to_numpy() * step)
-        if rule is None:
-            self.refuse(periods >= count, self.used[-1], "implies a clock change; pass timezone=")
-            return None
-        start, length = clocks.day_lengths(stamps.days, clocks.zone(rule))
-        complete = (length != DAY) & (by_day.transform("nunique").to_numpy() * step == length)
-        periods = np.where(complete, by_day.rank(method="dense").to_numpy() - 1, periods)
-        for row in np.flatnonzero((periods[1:-1] == 24) & (count == 24) & (periods[:-2] == 1) & (periods[2:] == 2)):
-            periods[(stamps.days == stamps.days[row]) & (periods >= 2)] += 1  # hour 25 placed as the repeated one
-            periods[row + 1] = 2
-        self.refuse(periods * step >= length, self.used[-1], f"is past the end of that day in {rule}")
-        return self.zoned(start + periods * step, rule, known=self.zone is not None)
-
-    def zoned(self, seconds: np.ndarray, rule: str, known: bool) -> Timeline:
-        if known:
-            return Timeline(seconds, self.used, zone=clocks.zone(rule))
-        self.notes.append("The clocks change in this file, so all times are given in standard (winter) time; "
-                          "pass timezone= to place them in a zone.")  # fmt: skip
-        return Timeline(seconds + clocks.standard_offset(clocks.zone(rule)), self.used, zone=None)
-
-    def placed(self, stamps: Stamps, blank: np.ndarray) -> Timeline:
-        wall = stamps.days * DAY + stamps.seconds
-        steps = np.diff(np.unique(wall))
-        step = float(np.median(steps)) if steps.size else 0.0
-        self.ends |= self.options.stamps is None and stamps.seconds.max() == DAY and stamps.seconds.min() > 0
-        if self.ends:
-            self.notes.append("The file's times are the ends of intervals, and were moved to their starts.")
-        elif step < DAY and wall.min() % DAY == step and wall.max() % DAY == 0 and not self.options.stamps:
-            self.notes.append("The times may be the ends of intervals; stamps='end' moves them to their starts.")
-        shift = step * self.ends
-        stated = ~np.isnan(stamps.offsets)
-        if stated.any():
-            self.refuse(~stated, self.used[0], "has no offset from UTC, though other rows have")
-            fixed = datetime.timezone(datetime.timedelta(seconds=stamps.offsets.min()))
-            if np.ptp(stamps.offsets) and not self.options.timezone:
-                self.notes.append(f"The offset from UTC varies; all times are given in {fixed}.")
-            tz = clocks.zone(self.options.timezone) if self.options.timezone else fixed
-            return Timeline(wall - stamps.offsets - shift, self.used, zone=tz)
-        backwards = slice(None, None, -1 if _newest_first(wall) else 1)
-        # An interval's end is written by the clock at its start or at its end; only one of the two will fit.
-        for before in dict.fromkeys((shift, 0.0)):
-            times = wall - before
-            rule = self.zone or clocks.rule_followed(times, blank)
-            if rule is None:
-                continue
-            seconds = clocks.instants(times[backwards], clocks.zone(rule))[backwards] - (shift - before)
-            if not (np.isnan(seconds) & ~blank).any():
-                known = self.zone is not None or rule.startswith("Europe")
-                if known and self.zone is None:
-                    self.notes.append(f"The clocks change as in {rule}, which was taken as the zone; see timezone=.")
-                return self.zoned(seconds, rule, known)
-        if self.options.timezone:
-            self.refuse(np.isnan(seconds) & ~blank, self.used[0], f"is a time that the clocks skip in {self.zone}; "
-                        "if the file ignores summer time, pass a fixed timezone= such as 'UTC+1'")  # fmt: skip
-        if self.zone:
-            self.notes.append(f"The times ignore the summer time of {self.zone}, and were read as its standard time.")
-            east = clocks.standard_offset(clocks.zone(self.zone))
-            fixed = datetime.timezone(datetime.timedelta(seconds=east))
-            return Timeline(wall - shift - east, self.used, zone=fixed)
-        return Timeline(wall - shift, self.used)
-
-
-def _newest_first(wall: np.ndarray) -> bool:
-    steps = np.diff(wall)
-    return bool((steps < 0).sum() > (steps > 0).sum())
 
 
 def _hhmm(numbers: np.ndarray) -> np.ndarray:
