@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from ..model.errors import BlockflowError
 from ..model.version import __version__
-from . import app, blocks, check, draw, models, optimize, run, study, sweep
+from . import app, blocks, check, draw, fit, linearize, metrics, models, optimize, run, steady, study, sweep
 from .console import FAILED, INTERRUPTED, notices, say, tell
 
 __all__ = ["main"]
@@ -19,6 +19,10 @@ __all__ = ["main"]
 _COMMANDS = {
     "run": run,
     "study": study,
+    "steady": steady,
+    "linearize": linearize,
+    "metrics": metrics,
+    "fit": fit,
     "sweep": sweep,
     "optimize": optimize,
     "app": app,
