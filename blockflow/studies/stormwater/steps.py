@@ -15,8 +15,13 @@ that the store gets above its level at their start, and their cheapest source. A
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import intrinsic
 
 from ...engine.native.memory import Doubles, Integers
 from ...engine.native.routines import routine
@@ -67,6 +72,15 @@ def _schedule(
         _join(tree, node)
 
     for rank in range(priced):
+        # Steps come in order of price, from all over a tree that outgrows the processor's cache in a few years.
+        soon = order[min(rank + 4, priced - 1)]
+        _prefetch(price, soon)
+        for shift in range(-8, 9, 2):
+            _prefetch(steps, 4 * (soon + shift))
+            _prefetch(tree, 4 * (leaves + soon + shift))
+        for height in range(1, 8):
+            for shift in (-2, 0, 2):
+                _prefetch(tree, 4 * (((leaves + soon) >> height) + shift))
         m = order[rank]
         if steps[4 * m + _PUMPED] > 0:
             continue
@@ -222,3 +236,16 @@ def _between(tree: Doubles, leaves: int, start: int, end: int) -> tuple[float, f
         change += tree[node + _CHANGE]
         start += 1 << height
     return change, high, low
+
+
+@intrinsic
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    """Start loading an element that will be needed. It is only a hint, so the index may be out of range."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), pointer)
+        builder.call(get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, *map(word, (0, 3, 1))])
+
+    return types.void(array, index), generate
