@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 from ..api import Model, Result
 from ..model.errors import BlockflowError, shown
+from ._cluster import watched
 from ._measures import Measure, numbers_from
 
 Point = dict[str, Any]
@@ -155,7 +156,7 @@ class Pool:
 
     def _shared(self, waiting: deque[tuple[int, Point]], sent: dict[int, Point]) -> Iterator[tuple[int, Outcome]]:
         """Empty `waiting` into the workers. `sent` holds the points that have gone out and not come back."""
-        from joblib import Parallel
+        from joblib.parallel import Parallel, get_active_backend
 
         def tasks() -> Iterator[tuple[Any, ...]]:
             while waiting:
@@ -166,16 +167,21 @@ class Pool:
                 # Not as arguments, which Dask may store on one worker only, and lose with it.
                 yield functools.partial(_work, self.packed, batch), (), {}
 
-        answers = Parallel(self.jobs, batch_size=1, return_as=_return_style())(tasks())
-        try:
-            for finished, seconds, left in answers:
-                waiting.extendleft((index, sent.pop(index)) for index in reversed(left))
-                self.seconds += (seconds - self.seconds) / 2
-                for index, outcome in finished:
-                    del sent[index]
-                    yield index, outcome
-        finally:
-            _abandon(answers)
+        backend = get_active_backend()[0]
+        style = "generator_unordered" if backend.supports_return_generator else "list"
+        with watched(backend, lost=([], self.seconds, [])):
+            answers = Parallel(self.jobs, batch_size=1, return_as=style)(tasks())
+            try:
+                for finished, seconds, left in answers:
+                    waiting.extendleft((index, sent.pop(index)) for index in reversed(left))
+                    self.seconds += (seconds - self.seconds) / 2
+                    for index, outcome in finished:
+                        del sent[index]
+                        yield index, outcome
+            finally:
+                _abandon(answers)
+        if sent:
+            raise BrokenExecutor
 
     def _one_at_a_time(self, suspects: dict[int, Point]) -> Iterator[tuple[int, Outcome]]:
         """After a worker has died, find out whether a run is to blame."""
@@ -184,12 +190,6 @@ class Pool:
                 yield from self._shared(deque([(index, point)]), {})
             except BrokenExecutor:
                 yield index, Outcome({}, CRASHED)
-
-
-def _return_style() -> str:
-    from joblib.parallel import get_active_backend
-
-    return "generator_unordered" if get_active_backend()[0].supports_return_generator else "list"
 
 
 def _abandon(answers: Any) -> None:

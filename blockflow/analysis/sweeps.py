@@ -110,7 +110,10 @@ class SweepResult:
         if len(self) > _ROWS_SHOWN:
             rows.insert(half, ["…"] * len(rows[0]))
         lines = [table(["run", *names, *self.metrics], rows)]
-        for kind, texts in (("failed", self.errors), ("ended early", self.messages)):
+        failed = {row: error for row, error in self.errors.items() if error != _NOT_RUN.error}
+        if len(failed) < len(self.errors):
+            lines.append(f"\n{len(self.errors) - len(failed):,} of {len(self):,} points were not run")
+        for kind, texts in (("failed", failed), ("ended early", self.messages)):
             if texts:
                 lines.append(f"\n{len(texts):,} of {len(self):,} runs {kind}" + "; the first five" * (len(texts) > 5))
                 lines.append(table(["run", "why"], list(texts.items())[:5]))

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import math
 import os
@@ -15,6 +16,7 @@ from sketch import sketch
 
 import blockflow as bf
 from blockflow.blocks import Clock, Constant, Gain, Integrator, PythonFunction, Stop, Sum, Tank
+from blockflow.cli import main
 
 GRID = {"rate": [0.5, 1, 2], "first": [1, 3]}
 
@@ -156,17 +158,30 @@ def test_two_cores_and_two_threads_give_what_one_does(hydro):
         assert run() == serial
 
 
-def test_a_dask_cluster_gives_the_same_even_when_a_worker_is_ended(hydro, model, tmp_path, capsys):
+@contextlib.contextmanager
+def dask_cluster(folder, workers, **scheduler):
     distributed = pytest.importorskip("distributed")
-    from blockflow.cli import main
-
-    run, serial = hydro
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": str(tmp_path)}
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "local_directory": str(folder)}
     with (
         distributed.LocalCluster(dashboard_address=None, scheduler_kwargs=scheduler, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
+        yield client
+
+
+def fatal_at(first):
+    return {"fatal": lambda result: os._exit(1) if result.parameters["first"] == first else result["x"][0]}
+
+
+def test_a_run_that_ends_the_only_dask_worker_loses_no_other(model, tmp_path):
+    with dask_cluster(tmp_path, 1, allowed_failures=0), joblib.parallel_config(backend="dask"):
+        runs = bf.sweep(model, {"first": [1, 2]}, metrics=fatal_at(2), stop=0)
+    assert runs["fatal"] == pytest.approx([1, math.nan], nan_ok=True)
+
+
+def test_a_dask_cluster_gives_the_same_even_when_a_worker_is_ended(hydro, model, tmp_path, capsys):
+    run, serial = hydro
+    with dask_cluster(tmp_path, 2) as client:
         workers = set(client.run(os.getpid).values())
         with joblib.parallel_config(backend="dask"):
             assert run() == serial
@@ -180,7 +195,7 @@ def test_a_dask_cluster_gives_the_same_even_when_a_worker_is_ended(hydro, model,
             assert run(progress=end_a_worker) == serial
         assert min(workers) not in client.run(os.getpid, on_error="ignore").values()
         command = ["sweep", "hydro_unit", "--grid", "H=2:4:3", "--stop", "5", "--json"]
-        assert main([*command, "--dask", cluster.scheduler_address]) == 0
+        assert main([*command, "--dask", client.scheduler.address]) == 0
         remote = capsys.readouterr().out
     assert main(command) == 0
     assert json.loads(remote) == json.loads(capsys.readouterr().out)
@@ -193,10 +208,7 @@ def test_python_blocks_reach_other_processes():
 
 
 def test_a_run_that_ends_its_process_loses_no_other(model):
-    def fatal(result):
-        return os._exit(1) if result.parameters["first"] == 2 else result["x"][0]
-
-    runs = bf.sweep(model, {"first": range(6)}, metrics=fatal, workers=2)
+    runs = bf.sweep(model, {"first": range(6)}, metrics=fatal_at(2), workers=2)
     assert runs["fatal"] == pytest.approx([0, 1, math.nan, 3, 4, 5], nan_ok=True)
     assert "ended its worker" in runs.errors[2]
 
