@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 
@@ -21,7 +22,7 @@ _NUMBER = re.compile(
     r"(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]*)?|[0-9][0-9.,]{0,400}|[.,][0-9]+)"
     rf"(?P<power>[eE][-+]?[0-9]{{1,3}})? ?{_AFFIX}?(?P<after>-?)(?(open)\))"
 )
-_PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]{1,30})?")
+_PLAIN = {mark: re.compile(rf"-?[0-9]{{1,15}}(?:[{mark}][0-9]{{1,30}})?") for mark in ".,"}
 _FLAGGED = re.compile(r"[-+]0[0-9]{3,},[0-9]")
 _GROUPING = str.maketrans("", "", " '’")
 
@@ -34,10 +35,14 @@ def _written_with(decimal: str, group: str) -> re.Pattern[str]:
 _WRITTEN = {".": _written_with(".", ","), ",": _written_with(",", ".")}
 
 
+def is_empty(cell: str) -> bool:
+    return bool(_ABSENT.fullmatch(cell))
+
+
 def kind(cell: str) -> str:
     if len(cell) > 100:
         return TEXT
-    if _ABSENT.fullmatch(cell):
+    if is_empty(cell):
         return EMPTY
     if dates.is_date(cell):
         return DATE
@@ -59,7 +64,8 @@ def _marks(cell: str) -> list[str]:
 
 def decimal_shown(cells: Iterable[str]) -> str | None:
     """The decimal mark that most of the cells which allow only one have."""
-    votes = [marks[0] for cell in cells if "e" not in cell and len(marks := _marks(cell)) == 1]
+    telling = (marks[0] for cell in cells if "e" not in cell and len(marks := _marks(cell)) == 1)
+    votes = list(itertools.islice(telling, 1000))
     return max(_WRITTEN, key=votes.count) if votes else None
 
 
@@ -76,9 +82,9 @@ def numbers(cells: Sequence[str], lines: Sequence[int], decimal: str | None, abs
 
 
 def _number(cell: str, decimal: str | None) -> float:
-    if decimal == "." and _PLAIN.fullmatch(cell):
-        return float(cell)
-    if _ABSENT.fullmatch(cell):
+    if decimal and _PLAIN[decimal].fullmatch(cell) and not _FLAGGED.fullmatch(cell):
+        return float(cell.replace(",", "."))
+    if is_empty(cell):
         return np.nan
     match, marks = _NUMBER.fullmatch(cell), _marks(cell)
     if not match or not marks:

@@ -33,17 +33,27 @@ _STAMP = re.compile(
     r"(?:(?P<y>(?:19|20)\d\d)(?P<mo>0[1-9]|1[0-2])(?P<d>0[1-9]|[12]\d|3[01])(?![.,])"
     rf"|(?P<a>\d{{4}}|\d\d?|{_NAME})(?P<mark>[-/.]|\.? (?=\D)|(?<=\D) |\. )(?P<b>\d\d?|{_NAME})(?:st|nd|rd|th)?"
     r"(?:(?P=mark)|(?<=\D) |(?<=\d),? (?=\d{4}))(?P<c>\d{4}|\d\d?)(?!\d)\.?)"
-    rf"(?:(?:,? | - |[T:_]|(?<=\d{{8}})){_CLOCK})?{_REST}",
+    rf"(?:(?:,? | - | (?:kl\.?|klo|at|um) |[T:_]|(?<=\d{{8}})){_CLOCK})?{_REST}",
     re.I,
 )
-_WHOLE_MONTH = re.compile(r"((?:19|20)\d\d)[-/](0[1-9]|1[0-2])")
+_NO_YEAR = re.compile(r"(\d\d)[-/](\d\d)[T ](\d\d?:.*)")
+_UNUSUAL = (
+    (re.compile(r"((?:19|20)\d\d)[-/](0[1-9]|1[0-2])"), r"\1-\2-01"),
+    (re.compile(r"(\d\d?:[\d:]+(?: ?[AP]M)?),? (.+)"), r"\2 \1"),
+    (_NO_YEAR, rf"\1/\2/{TYPICAL_YEARS[0]} \3"),
+)
 _TIME = re.compile(_CLOCK + r"(?P<fold> ?[AB*])?" + _REST, re.I)
 PERIOD = re.compile(r"(?P<word>[^\W\d]*)[ _]?(?P<n>\d{1,3}) ?[ABXh*]?(?: ?Q(?P<quarter>[1-4]))?", re.I)
 _HOUR_RANGE = re.compile(r"(\d\d?)(?::(\d\d))?[AB]? ?[-–] ?(\d\d?)(?::(\d\d))?[AB]?")
 
 
 def _stamp(cell: str) -> re.Match[str] | None:
-    return _STAMP.fullmatch(cell + "-01" if _WHOLE_MONTH.fullmatch(cell) else cell)
+    if match := _STAMP.fullmatch(cell):
+        return match
+    for pattern, usual in _UNUSUAL:
+        if match := pattern.fullmatch(cell):
+            return _STAMP.fullmatch(match.expand(usual))
+    return None
 
 
 def is_date(cell: str) -> bool:
@@ -109,6 +119,8 @@ def read(cells: Sequence[str], lines: Sequence[int], order: str | None, notes: l
         fields.append(match.group("y", "mo", "d") if match["y"] else match.group("a", "b", "c"))
         dotted &= "." in (match["mark"] or ".")
         times.append(time)
+    if _NO_YEAR.fullmatch(cells[0]):
+        notes.append(f"The dates have no year and were dated {TYPICAL_YEARS[0]}.")
     seconds, offsets = np.array(times).T
     if _are_ends(seconds, offsets):
         offsets = np.full(len(cells), np.nan)

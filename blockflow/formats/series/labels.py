@@ -22,7 +22,7 @@ _SPELLINGS = {
     r"^(?:deg(?:rees?|\.)? ?f(?:ahrenheit)?|fahrenheit|f)$": "°F",
     r"^degrees?$": "deg",
     r" per ": "/",
-    r"\bmwh\b": "MWh",
+    r"\bmwhe?\b": "MWh",
     r"\bkwh\b": "kWh",
     r"\bkw\b": "kW",
     r"\bw(?=/m)": "W",
@@ -67,7 +67,7 @@ def unit(text: str) -> str:
         bases = {base for base, _ in units.parse(text).powers}
     except BlockflowError:
         return ""
-    return text if bases <= _BASES and re.search(r"[^\d\s.-]", text) and text != "p" else ""
+    return text if bases <= _BASES and re.search(r"[^\d\s.-]", text) and not re.fullmatch(r"p|\d+[a-z]", text) else ""
 
 
 def _bracketed(text: str) -> tuple[re.Match[str], str] | None:
@@ -117,7 +117,8 @@ def site(rows: list[Row]) -> dict[str, Any]:
             match = re.search(rf"\b(?:{name}){lead}(?P<x>{_NUMBER}) ?°? ?(?P<after>[NSEW]\b|ft|feet)?", line, re.I)
             if match and key not in found and abs(value := float(match["x"].replace(",", "."))) <= most:
                 mark = (match["after"] or match["unit"] or "").lower()
-                found[key] = value * {"s": -1, "w": -1, "ft": 0.3048, "feet": 0.3048}.get(mark, 1)
+                side = re.search(r"\b(?:s|w|south|west)\b", mark)
+                found[key] = -value if side else value * (0.3048 if mark in ("ft", "feet") else 1)
     return found
 
 

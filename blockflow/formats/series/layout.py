@@ -11,6 +11,7 @@ from . import labels
 from .cells import CLOCK, DATE, EMPTY, NUMBER, TEXT, kind
 from .grid import CELLS, Grid, Row, sample
 
+_RULE = re.compile(r"[-=_ ]*|\d+[sdn]")  # under a header: a line, or the width and type of a field
 _SUMMARY = re.compile(r"total|sum|mean|average|avg|min|max|gesamt|mittel", re.I)
 _MEASURED = re.compile(r"([-+]?[\d.,]+) ?(\D.*)")
 
@@ -81,7 +82,8 @@ class _Rows:
         cells = [row[i] for i in self.values] if _width(row) == len(self.template) else []
         alike = sum(bool(re.search(r"\d[.,:]\d+$|^[-+]?(inf(inity)?|\d+)$", cell, re.I)) for cell in cells)
         hours = len(cells) > 22 and len(set(cells)) > 22 and not re.search(r"\d[.,]\d", " ".join(cells))  # as headings
-        return alike * 2 >= len(self.values) and not hours
+        years = all(re.fullmatch(r"(19|20)\d\d|\D*", cell) for cell in cells) and any(map(str.isdigit, cells))
+        return alike * 2 >= len(self.values) and not hours and not years
 
     def is_heading(self, row: Row) -> bool:
         return sum(kind(cell) == TEXT for cell in row) * 2 > len(self.values)
@@ -104,6 +106,8 @@ def find(grid: Grid, notes: list[str]) -> Layout:
             raise _stray(grid, i)
     if len(above) > 1 and shape.is_damaged(above[-1]) and shape.is_heading(above[-2]):
         raise _stray(grid, filled[len(above) - 1])
+    if len(below) > max(100, len(data)):
+        raise _stray(grid, below[0])
     doubts = [
         f"Line {grid.lines[i]} resembles the data but could not be read, and was left out."
         for i in below[:1]
@@ -184,7 +188,7 @@ def _headings(above: list[Row], shape: _Rows) -> Row:
     width, units = len(shape.template), None
     rows = [[row[0].lstrip("#% "), *row[1:]] if row[0] != "%" else row for row in above[-6:]]
     rows = [row[1:] if not row[0] and _width(row) == width + 1 and shape.key == 0 else row for row in rows]
-    rows = [row for row in rows if any(cell.strip("-=_ ") for cell in row)]
+    rows = [row for row in rows if not all(map(_RULE.fullmatch, row))]
     wide = [row for row in rows if _width(row) > shape.values[-1] or _width(row) >= max(2, width - 1)]
     for back in (1, 2):
         if len(wide) > back and _are_units(wide[-back], shape):
@@ -193,7 +197,8 @@ def _headings(above: list[Row], shape: _Rows) -> Row:
     if not wide:
         return []
     names = wide[-1][: _width(wide[-1])]
-    if len(wide) > 1 and len(set(names)) < len(names) <= len(wide[-2]):  # names that repeat under a row of groups
+    partial = len(set(names)) < len(names) or (len(wide) > 1 and not names[0] and _width(wide[-2]) == len(names))
+    if partial and len(wide) > 1 and len(names) <= len(wide[-2]):  # the row above holds the rest of each name
         names = [f"{group} {name}".strip() for group, name in zip(wide[-2], names, strict=False)]
     for i, unit in enumerate((units or [])[: len(names)]):
         if unit.strip("-[]() ") and not labels.describe(names[i], [])[1]:

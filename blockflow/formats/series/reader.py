@@ -122,11 +122,11 @@ class _File:
         for column in self.others(used):
             for row in np.flatnonzero(blank):
                 cell = column.cells[row]
-                blank[row] = (or_zero and not cell.strip("0.,")) or cells.kind(cell) == cells.EMPTY
+                blank[row] = (or_zero and not cell.strip("0.,")) or cells.is_empty(cell)
         return blank
 
     def numbers(self, column: Column) -> np.ndarray:
-        distinct = set(column.cells)
+        distinct = dict.fromkeys(column.cells)
         decimal = self.options.decimal or cells.decimal_shown(distinct) or self.decimal
         if decimal is None and not any("," in cell for cell in distinct):
             decimal = self.grid.decimal

@@ -12,7 +12,7 @@ import pandas as pd
 from ...model import units
 from ...model.errors import BlockflowError, shown
 from . import dates, labels
-from .cells import CLOCK, DATE, NUMBER
+from .cells import CLOCK, DATE, NUMBER, TEXT
 from .dates import DAY, Stamps
 from .grid import sample
 from .layout import Column, Layout
@@ -61,6 +61,12 @@ def is_bookkeeping(column: Column, headed: bool) -> bool:
     return unnamed or "id" in labels.words(column.name) or any(_is(column, names) for names in _NAMES.values())
 
 
+def _names_zones(column: Column) -> bool:
+    """Whether a column gives offsets. One that says CET all summer names a zone, whose clocks may change."""
+    labelled = labels.words(column.name) & {"tz", "zone", "timezone", "zeitzone"}
+    return bool(labelled) and (len(set(column.cells)) > 1 or column.cells[0] in ("UTC", "GMT"))
+
+
 def _counted_in(column: Column) -> str:
     """The unit of a column that is named after one, or ""."""
     name = labels.folded(column.name).rstrip("s")
@@ -92,6 +98,10 @@ class TimeReader(Placer):
         if typical is stamps.days:
             typical = dates.on_one_year(stamps.days - closing, self.notes) + closing
         stamps.days = typical
+        for column in self.table.columns:  # a column that names each row's offset, such as EST or EDT
+            if column.kind == TEXT and set(column.cells) <= dates.OFFSETS.keys() and _names_zones(column):
+                stamps.offsets = np.array([dates.OFFSETS[cell] * 3600.0 for cell in column.cells])
+                break
         named = (labels.zone_in(column.heading) for column in self.used)
         stated = next(filter(None, named), None) or labels.zone_around(self.table.around, self.used[0].name)
         if self.zone is None or (stated or "").startswith(("UTC", "GMT")):  # then timezone= only converts
@@ -138,11 +148,12 @@ class TimeReader(Placer):
             for part in ("year", "month", "day", "doy"):
                 if part not in parts and column.kind == NUMBER and _is(column, _NAMES[part]):
                     parts[part] = column
-        if not self.table.headed and len(columns) > 3 and _are_dates(columns[:3]):
-            parts = dict(zip(("year", "month", "day"), columns, strict=False))
-            if len(columns) > 4 and all(cell.isdigit() for cell in columns[3].cells):
-                columns[3].name = "hour"
-        if not ({"month", "day"} <= parts.keys() or {"year", "doy"} <= parts.keys()):
+        if not {"year", "month", "day"} <= parts.keys():  # in any language, or none, they stand side by side
+            for at in range(min(len(columns) - 2, 6)):
+                if _are_dates(columns[at : at + 3]) and (len(columns) > 3 or self.options.time):
+                    parts = dict(zip(("year", "month", "day"), columns[at:], strict=False))
+                    break
+        if not any(parts.keys() >= both for both in ({"month", "day"}, {"year", "doy"}, {"year", "month"})):
             return None
         read = {part: self.numbers(column).clip(-1, 9999).astype(int) for part, column in parts.items()}
         if "year" not in read:
@@ -150,11 +161,12 @@ class TimeReader(Placer):
             read["year"] = np.full(len(self.table.lines), year)
             self.notes.append(f"The dates have no year and were dated {year}.")
         years = read["year"] + np.select([read["year"] > 99, read["year"] > 68], [0, 1900], 2000)
-        if "month" in read and "day" in read:
-            days = np.array([dates.day_number(*date) for date in zip(years, read["month"], read["day"], strict=True)])
+        if {"month", "day"} <= read.keys() or "doy" not in read:
+            each = zip(years, read["month"], read.get("day", np.ones_like(years)), strict=True)
+            days = np.array([dates.day_number(*date) for date in each])
         else:
             days = np.array([dates.day_number(year, 1, 1) for year in years]) + read["doy"] - 1
-        self.refuse(np.isnan(days), parts.get("day") or parts["doy"], "gives a date that does not exist")
+        self.refuse(np.isnan(days), self.used[-1], "gives a date that does not exist")
         return Stamps(days, np.zeros(len(days)), np.full(len(days), np.nan))
 
     def counted(self, columns: list[Column]) -> Stamps | None:
@@ -215,6 +227,7 @@ class TimeReader(Placer):
         free = [column for column in columns if not any(column is used for used in self.used)]
         named = [c for c in free if _is(c, _NAMES["hour"] | _TIME - {"t"}) or self.options.time]
         named = [c for c in named if c.kind == NUMBER or dates.period(c.cells[0])]
+        named = named or [c for c in free[:-1] if _counts_periods(c, stamps.days)][:1]
         clocked = [c for c in free if c.kind == CLOCK and labels.folded(c.name) not in _NOT_TIMES]
         column = min(clocked or named[:1], key=_is_end, default=None)
         if column is None:
@@ -251,6 +264,14 @@ class TimeReader(Placer):
     def hours(self, column: Column) -> np.ndarray:
         column.cells = [str(dates.period(cell) or cell) for cell in column.cells]
         return self.numbers(column)
+
+
+def _counts_periods(column: Column, days: np.ndarray) -> bool:
+    """Whether a column, whatever its name, counts up from 0 or 1 within each day."""
+    if len(set(days)) * 12 > len(days) or not all(cell.isdecimal() and len(cell) < 4 for cell in column.cells):
+        return False
+    counts = np.array([int(cell) for cell in column.cells])
+    return bool(counts.min() <= 1 and counts.max() >= 23 and (abs(np.diff(counts)) == 1).mean() > 0.9)
 
 
 def _hhmm(numbers: np.ndarray) -> np.ndarray:

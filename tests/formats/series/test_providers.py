@@ -103,6 +103,9 @@ LOCAL = {
         lambda t, x: f"1001,{x},{t + HOUR / 2:%d-%m-%Y %H:%M}",
         "Read Value", "", "Europe/London", "30min",
     ),
+    "a column of zones": (
+        "Time Stamp,Time Zone,Load", lambda t, x: f"{t:%m/%d/%Y %H:%M:%S,%Z},{x}", None, "", "America/New_York", "h",
+    ),
     "comments and two clocks": (
         NINJA + "\ntime,local_time,electricity",
         lambda t, x: f"{utc(t):%Y-%m-%d %H:%M},{t:%Y-%m-%d %H:%M},{x}",
@@ -199,6 +202,21 @@ STEADY = {
     "a range without spaces": (
         "MTU,Price", lambda t, x: f"{t:%d.%m.%Y %H:%M}-{t + HOUR:%H:%M},{x}", None, "", None, None,
     ),
+    "date parts in another language": (
+        "Asema,Vuosi,Kuukausi,Päivä,Aika,Time zone,Lämpötila [°C]", lambda t, x: f"Hel,{t:%Y,%m,%d,%H:%M},UTC,{x}",
+        None, "°C", "UTC", None,
+    ),
+    "hours in another language": (
+        "日付,時刻,価格", lambda t, x: f"{t:%Y/%m/%d},{t.hour + 1},{x}", None, "", None, None,
+    ),
+    "a row of field types": ("datetime\tflow\n20d\t14n", lambda t, x: f"{t}\t{x}", "flow", "", None, None),
+    "a word before the hour": ("Dato;NO1", lambda t, x: f"{t:%F Kl. %H}-{t + HOUR:%H};{x}", None, "", None, None),
+    "the time before the date": ("Time,x", lambda t, x: f"{t:%H:%M %d/%m/%Y},{x}", None, "", None, None),
+    "a second row of headings": (
+        'Date (GMT+1),Auction\n,"Price (EUR/MWh)"', lambda t, x: f"{t:%FT%R}+01:00,{x}",
+        "Auction", "EUR/MWh", "UTC+01:00", None,
+    ),
+    "degrees south": ('"Lat (deg S):","33.5"\ntime,x', lambda t, x: f"{t},{x}", None, "", None, -33.5),
     "an unnamed index": (",time,load", lambda t, x: f"{t.hour + 24 * (t.day - 1)},{t},{x}", "load", "", None, None),
 }  # fmt: skip
 

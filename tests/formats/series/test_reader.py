@@ -140,6 +140,12 @@ def test_a_day_that_closes_with_midnight_under_its_own_date_keeps_its_order(tmp_
     assert (series.tolist(), list(series.index)) == (values(TIMES).tolist(), list(TIMES))
 
 
+@pytest.mark.parametrize(("head", "pattern", "step"), [("date", "%m-%dT%H:%M", "h"), ("Year,Month", "%Y,%m", "MS")])
+def test_dates_may_lack_the_year_or_the_day(tmp_path, head, pattern, step):
+    times = pd.date_range("1990-01-01", periods=50, freq=step)
+    assert list(read(tmp_path, export(f"{head},x", lambda t, x: f"{t:{pattern}},{x}", times)).index) == list(times)
+
+
 def test_a_time_that_the_named_zone_skips_is_refused(tmp_path):
     text = export("time,x", lambda t, x: f"{t},{x}", hours("2021-03-27"))
     refused(tmp_path, text, "line 28.*skipped by the clocks", timezone="Europe/Oslo")
