@@ -1,30 +1,72 @@
-"""Evaluates a model at chosen states, without running it."""
+"""Holds a model at one time, and evaluates it at chosen states."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.errors import BlockflowError
+from ..model.traces import Traces
 from . import failures
-from .native.primitives import MODE
-from .runtime.evaluate import derivative, observe
+from .native.memory import FATAL, FROZEN, HEADER, LIVE, PAST, PAST_COUNT, PAST_STRIDE, PHASE
+from .native.primitives import COLUMN, CURSOR, DELAY, MODE, PIECE_END, Cell
+from .run import Runner
+from .runtime.evaluate import compute, derivative, is_sound, observe, walk
 from .runtime.instants import settle
 from .runtime.record import BAD_VALUE, DONE, HALTED, RESTART
 from .session import Array, Session
+from .tasks import GATE
 
 
 class Probe:
-    """A model held at time zero. Crossings and limits keep their answers until `settle` is called."""
+    """A model held at one time. Crossings and limits keep their answers until `settle` is called."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, *, at_end: bool = False) -> None:
         self._session = session
-        self._check(session.find_first_values() or RESTART)
-        failures.check_start(session)
-        self._check(settle(session.address))
+        self.program, self.mem, self.image = session.program, session.mem, session.image
+        try:
+            self._check(session.find_first_values() or RESTART)
+            failures.check_start(session)
+            if at_end:
+                self._run()
+            else:
+                self._check(settle(session.address))
+            self.delayed = self._read_delays()  # what each delay gives; `evaluate` uses whatever is put here
+        finally:
+            session.close()
+        self.time: float = session.run.t
         self.state: Array = session.y.copy()
+        self._past = np.zeros(int(self.mem[PAST_STRIDE]))
+        self._hold_delays()
+
+    def _run(self) -> None:
+        session = self._session
+        runner = Runner(session, Traces, {})
+        status = runner._step(session.begin(), None)
+        if status not in (DONE, HALTED):
+            raise failures.explain(session, status, runner.solver)
+        if session.run.t < session.settings.stop:
+            raise BlockflowError(f"the run was {runner._halt_message()}; choose an earlier time")
+
+    def _read_delays(self) -> Array:
+        layout = self.program.layout
+        firsts = (vars(layout.cells[cell][0].ready).get("initial", 0.0) for cell, _, _ in layout.histories)
+        cells = (Cell(self.mem, cell) for cell, _, _ in layout.histories)
+        return np.array(
+            [cell.delayed(self.mem[cell.slot + DELAY], first) for cell, first in zip(cells, firsts, strict=True)]
+        )
+
+    def _hold_delays(self) -> None:
+        """Replace the past by one endless, level segment."""
+        mem = self.mem
+        for (cell, _, _), value in zip(self.program.layout.histories, self.delayed, strict=True):
+            mem[PAST], mem[PAST_COUNT] = self._past.ctypes.data, 0.0
+            mem[cell + MODE], mem[cell + PIECE_END], mem[cell + CURSOR] = 0.0, math.inf, 0.0
+            self._past[int(mem[cell + COLUMN]) + 1] = value
 
     def _check(self, status: int) -> None:
         if status not in (RESTART, DONE, HALTED):
@@ -60,3 +102,37 @@ class Probe:
             session.mem[limit.cells + MODE] = 0.0
         self._check(settle(session.address))
         self.state = session.y.copy()
+
+    def evaluate(self, state: Array, *, live: bool, ticking: Sequence[int] = ()) -> bool:
+        """Compute every signal and derivative in `mem`, and the updates of some clocks. Returns whether all is well.
+
+        With `live`, crossings and limits give their present answers. Nothing is tidied up: restore `mem` afterwards.
+        """
+        session, mem, rates = self._session, self.mem, self.program.derivatives
+        run, limits, stored = session.run, self.program.layout.limits, session.run.stored
+        session.y[:] = state
+        self._hold_delays()
+        mem[PHASE], mem[FATAL] = LIVE if live else FROZEN, 0.0
+        mem[rates.start : rates.stop] = 0.0
+        for clock in ticking:
+            mem[clock + GATE] = 1.0
+        for limit in limits if live else ():
+            mem[limit.cells + MODE] = 0.0
+        compute(session.address, run.t, run.y, run.ordered)
+        resting = False
+        for i, lower, upper, cells in limits if live and not ticking else ():
+            side = np.sign(mem[rates.start + i])
+            if (side < 0 and state[i] <= mem[lower]) or (side > 0 and state[i] >= mem[upper]):
+                mem[cells + MODE], resting = side, True
+        if resting:  # blocks may ask which limit holds
+            compute(session.address, run.t, run.y, run.ordered)
+        if ticking:
+            mem[HEADER + stored : HEADER + 2 * stored] = mem[HEADER : HEADER + stored]
+            walk(session.address, run.ends)
+        return bool(is_sound(session.address, run.signals))
+
+    def arrive(self, state: Array) -> None:
+        """Like `settle` after `evaluate`, but as if the model had come smoothly, so that no block sees a jump."""
+        for source, target in self._session.linked.befores:
+            self.mem[target] = self.mem[source]
+        self.settle(state)
