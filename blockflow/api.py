@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -200,13 +201,29 @@ class Diagram(Graph):
         write_document(path, self, self.simulation)
 
 
-def load(path: FilePath) -> Diagram:
-    """Read a diagram from a file, or a bundled model by its name."""
-    from .formats import bundled, json_file
+def load(path: FilePath, variables: Mapping[str, Any] | FilePath | None = None, *, files: bool = True) -> Diagram:
+    """Read a diagram from a JSON or Simulink file, or a bundled model by its name.
+
+    `variables` are values by name, or a .json, .mat or .m file of them. They are a Simulink model's workspace, and
+    replace a JSON model's parameters. With `files=False`, a model that refers to another file is refused.
+    """
+    if not isinstance(variables, Mapping | str | os.PathLike | None):
+        raise BlockflowError(f"variables must map names to values, or be the path of a file, not {shown(variables)}")
+    diagram, taken = load_with(path, [] if variables is None else [variables], files=files)
+    if isinstance(variables, Mapping) and (unused := [str(name) for name in variables if name not in taken]):
+        logging.getLogger("blockflow").warning("%s does not use these variables: %s", path, listed(unused))
+    return diagram
+
+
+def load_with(
+    path: FilePath, variables: Sequence[Mapping[str, Any] | FilePath], *, files: bool = True
+) -> tuple[Diagram, set[str]]:
+    """`load` with several sources of variables, of which later ones win. Also gives the names that the model took."""
+    from .formats.models import read_model
 
     if not isinstance(path, str | os.PathLike):
         raise BlockflowError(f"load takes a path or a bundled model's name, not {shown(path)}")
-    graph, simulation = json_file.read_document(bundled.find(path))
+    graph, simulation, taken = read_model(path, variables, files=files)
     diagram = Diagram(simulation=simulation)
     vars(diagram).update(vars(graph))
-    return diagram
+    return diagram, taken

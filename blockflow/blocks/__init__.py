@@ -37,6 +37,7 @@ from .linear import StateSpace, TransferFunction, ZeroPole
 from .logic import Assertion, Compare, CrossingCounter, Logic, MultiportSwitch, Stop, Switch
 from .lookup import Lookup1D, Lookup2D
 from .machine import SynchronousMachine
+from .matrices import MatrixInverse, MatrixProduct
 from .noise import Noise, UniformNoise
 from .nonlinear import Backlash, DeadZone, DiscreteRateLimiter, Friction, Quantizer, RateLimiter, Relay, Saturation
 from .penstock import PenstockLoss, StoragePump, StorageTurbine
@@ -109,6 +110,8 @@ __all__ = [
     "MPPTArray",
     "Math",
     "MatrixGain",
+    "MatrixInverse",
+    "MatrixProduct",
     "Max",
     "Min",
     "Modulo",

@@ -157,7 +157,8 @@ class DiscreteIntegrator(Block):
 
     Before the first tick the output is `initial` and the input counts as 0. Only `forward` has no feedthrough. In a
     triggered subsystem T is the time since the previous trigger. `reset` rises at a tick where it is above zero and was
-    not at the tick before, and falls at the reverse; the output at that tick is `reset_value`.
+    not at the tick before, and falls at the reverse; the output at that tick is `reset_value`. `initial_sets` makes the
+    start and a reset alike: with `state` that tick's input is added to the value, and with `output` it is not.
     """
 
     period = Period()
@@ -169,21 +170,27 @@ class DiscreteIntegrator(Block):
     upper = Parameter("inf", doc="greatest output")
     reset = Choice("none", "rising", "falling", "either", doc="add a reset input, and reset at these edges")
     unit = Unit()
+    initial_sets = Choice("state_then_output", "state", "output", doc="what the first value, and then a reset, sets")
 
     in_ = InputPort(doc="rate of change")
     reset_ = InputPort(doc="signal whose edges reset the output", when=lambda block: block.reset != "none")
     reset_value = InputPort(doc="output after a reset", default="initial", when=lambda block: block.reset != "none")
-    out = OutputPort(doc="the sum", initial="initial")
+    initial_value = InputPort(doc="read at the start and at resets, in place of `initial`", default="initial")
+    out = OutputPort(doc="the sum", initial="first")
 
     total = Memory(doc="output at the previous tick", initial="initial")
     last_input = Memory(doc="input at the previous tick")
     last_time = Memory("s", "time of the previous tick, or -1", initial=-1.0)
     was_high = Memory(doc="whether reset was above zero at the previous tick")
-    share = Derived()
+    share, first, has_reset_value = Derived(), Derived(), Derived()
 
     def setup(self) -> None:
-        check_order(self, "lower", "initial")
-        check_order(self, "initial", "upper")
+        check_order(self, "lower", "upper")
+        if "initial_value" not in self.wired:
+            check_order(self, "lower", "initial")
+            check_order(self, "initial", "upper")
+        self.first = clip(self.initial, self.lower, self.upper)
+        self.has_reset_value = float("reset_value" in self.wired)
         self.share = NEWEST_SHARE[self.method]
 
     @sample(when=lambda block: block.method == "forward")
@@ -204,9 +211,15 @@ class DiscreteIntegrator(Block):
     def advanced(self, rate: float) -> float:
         edge = (1.0 if self.reset_ > 0 else 0.0) - self.was_high if self.last_time >= 0 else 0.0
         if (edge > 0 and self.reset != "falling") or (edge < 0 and self.reset != "rising"):
-            return clip(self.reset_value, self.lower, self.upper)
+            total = clip(self.reset_value if self.has_reset_value else self.initial_value, self.lower, self.upper)
+            rate = rate - (1 - self.share) * self.last_input if self.initial_sets == "state" else 0.0
+        elif self.last_time < 0:
+            total = clip(self.initial_value, self.lower, self.upper)
+            rate = 0.0 if self.initial_sets == "output" else rate
+        else:
+            total = self.total
         step = interval(self.period, self.t, self.last_time)
-        return clip(self.total + self.gain * step * rate, self.lower, self.upper)
+        return clip(total + self.gain * step * rate, self.lower, self.upper)
 
 
 class DiscreteTransferFunction(_Polynomials):

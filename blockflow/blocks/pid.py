@@ -48,6 +48,8 @@ class _Controller(Block):
     tracking_gain = Parameter(1, "1/s", "how fast back-calculation unwinds the integral", above=0)
     initial = Parameter(0, doc="integral term at the start")
     initial_filter = Parameter(0, doc="value of c · setpoint − measurement before the start")
+    lower_integral = Parameter("-inf", doc="least value of the integral term")
+    upper_integral = Parameter("inf", doc="greatest value of the integral term")
 
     setpoint = InputPort(doc="wanted value; or the error, if measurement is unwired")
     measurement = InputPort(doc="measured value", default=0.0)
@@ -56,6 +58,8 @@ class _Controller(Block):
 
     def setup(self) -> None:
         check_order(self, "lower", "upper")
+        check_order(self, "lower_integral", "initial")
+        check_order(self, "initial", "upper_integral")
         if "measurement" not in self.wired and (self.proportional_weight != 1 or self.derivative_weight != 1):
             raise BlockflowError("setpoint weights other than 1 need the measurement port to be wired")
         # With no integral action, whatever back-calculation added would stay as an offset for ever.
@@ -76,7 +80,7 @@ class PID(_Controller):
     unit = Unit()
 
     out = OutputPort(doc="control signal")
-    integral = State(doc="the integral term", initial="initial")
+    integral = State(doc="the integral term", initial="initial", lower="lower_integral", upper="upper_integral")
     filtered = State(doc="the derivative's filtered input", initial="initial_filter", when=lambda block: block.kd != 0)
     side = Memory(doc="1 or -1 while the integral is clamped at the upper or lower limit, else 0")
     sliding = Memory(doc="1 while the demand slides along that limit, else 0")
@@ -86,7 +90,7 @@ class PID(_Controller):
     demand = Signal()
     limited, fast_gain = Derived(), Derived()
     too_low, too_high, winding = Crossing(kink=True), Crossing(kink=True), Crossing(kink=True)
-    crossed, pulled_in, pushed_out = Crossing(), Crossing(), Crossing()
+    crossed, pulled_in, pushed_out, spent = Crossing(), Crossing(), Crossing(), Crossing()
 
     def setup(self) -> None:
         super().setup()
@@ -138,6 +142,10 @@ class PID(_Controller):
             drift += self.kd * (change - self.filter_rate) / self.filter_time
         # How fast the other terms, and the integral if it were free, move the demand outwards.
         drift, push = side * drift, side * self.ki * (self.setpoint - self.measurement)
+        most = self.upper_integral if side > 0 else self.lower_integral
+        beyond = side * (self.demand - self.direct - most) if self.sliding and abs(most) < math.inf else -1.0
+        if self.spent.above(beyond, 0.0) or side * self.integral >= side * most:  # the integral can go no further
+            push = min(push, 0.0)
         # Slopes are noisy, so a slide ends by them but starts only once the demand has crossed this narrow band.
         size = self.fast_gain * (abs(self.setpoint) + abs(self.measurement))
         band = 1e-8 * (abs(bound) + abs(self.direct)) + 1e-12 * size
@@ -149,7 +157,7 @@ class PID(_Controller):
         if self.sliding and (pulled_in or pushed_out or jumped):
             self.next.sliding = 0.0
             self.next.side = 0.0 if pulled_in else side
-            self.next.integral = self.demand - self.direct
+            self.next.integral = clip(self.demand - self.direct, self.lower_integral, self.upper_integral)
         elif crossed and self.side and not jumped and push > 0 and drift + push > 0:
             self.next.sliding = 1.0
         elif crossed:
@@ -183,7 +191,8 @@ class DiscretePID(_Controller):
     last_filter_rate = Memory(doc="its rate at the previous tick")
     last_time = Memory("s", "time of the previous tick, or -1", initial=-1.0)
 
-    direct = Signal()  # all that this tick's inputs add to the demand
+    direct = Signal()  # the proportional and derivative terms
+    newest = Signal()  # what this tick's inputs add to the integral
     filter_rate = Signal()
     demand = Signal()
     share, filter_share, first = Derived(), Derived(), Derived()
@@ -207,13 +216,14 @@ class DiscretePID(_Controller):
         change = self.derivative_weight * self.setpoint - self.measurement - expected
         self.filter_rate = change / span if self.kd != 0 and span > 0 else 0.0
         proportional = self.kp * (self.proportional_weight * self.setpoint - self.measurement)
-        newest = step * self.share * self.ki * (self.setpoint - self.measurement)
-        self.direct = proportional + newest + self.kd * self.filter_rate
+        self.newest = step * self.share * self.ki * (self.setpoint - self.measurement)
+        self.direct = proportional + self.kd * self.filter_rate
 
     @sample
     def add_and_limit(self) -> None:
         step = interval(self.period, self.t, self.last_time)
-        self.demand = self.direct + self.integral + step * (1 - self.share) * self.last_rate
+        integral = self.integral + self.newest + step * (1 - self.share) * self.last_rate
+        self.demand = self.direct + clip(integral, self.lower_integral, self.upper_integral)
         self.out = clip(self.demand, self.lower, self.upper)
 
     @update
@@ -224,7 +234,8 @@ class DiscretePID(_Controller):
             rate = 0.0
         # The divisor allows for the part of the correction that acts within this same tick.
         rate -= self.unwinding * excess / (1 + self.unwinding * step * self.share)
-        self.next.integral = self.integral + step * (self.share * rate + (1 - self.share) * self.last_rate)
+        integral = self.integral + step * (self.share * rate + (1 - self.share) * self.last_rate)
+        self.next.integral = clip(integral, self.lower_integral, self.upper_integral)
         self.next.last_rate = rate
         watched = self.derivative_weight * self.setpoint - self.measurement
         self.next.filtered = watched - self.filter_time * self.filter_rate

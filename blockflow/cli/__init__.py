@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from ..model.errors import BlockflowError
 from ..model.version import __version__
-from . import app, blocks, check, draw, fit, linearize, metrics, models, optimize, run, steady, study, sweep
+from . import app, blocks, check, convert, draw, fit, linearize, metrics, models, optimize, run, steady, study, sweep
 from .console import FAILED, INTERRUPTED, notices, say, tell
 
 __all__ = ["main"]
@@ -27,6 +27,7 @@ _COMMANDS = {
     "optimize": optimize,
     "app": app,
     "check": check,
+    "convert": convert,
     "draw": draw,
     "models": models,
     "blocks": blocks,

@@ -5,18 +5,19 @@ from __future__ import annotations
 import argparse
 from contextlib import suppress
 
-from ..api import load
 from ..app import serve
+from .arguments import add_variables, load_whole_model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", nargs="?", help="a diagram file or bundled model to start with")
+    add_variables(parser)
     parser.add_argument("--port", type=int, metavar="N", help="port on 127.0.0.1; by default 8350, or any that is free")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    diagram = None if arguments.model is None else load(arguments.model)
+    diagram = None if arguments.model is None else load_whole_model(arguments)
     with suppress(KeyboardInterrupt):  # the usual way to stop
         serve(diagram, port=arguments.port, browser=not arguments.no_browser)
     return 0

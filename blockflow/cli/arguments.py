@@ -7,26 +7,64 @@ import json
 from contextlib import suppress
 from typing import Any
 
-from ..model.errors import BlockflowError
+from ..api import Diagram, load_with
+from ..model.errors import BlockflowError, unknown
 from ..model.files import atomic, checked_path
 from ..model.settings import OPTIONS, SOLVERS, checked_options
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add the positional MODEL."""
-    parser.add_argument("model", metavar="MODEL", help="a diagram file, or a name from 'blockflow models'")
+    """Add the positional MODEL, and the options that give it variables."""
+    parser.add_argument("model", metavar="MODEL", help="a .json, .slx or .mdl file, or a name from 'blockflow models'")
+    add_variables(parser)
 
 
-def add_simulation(parser: argparse.ArgumentParser) -> None:
-    """Add --set and one option for each simulation setting."""
+def add_variables(parser: argparse.ArgumentParser) -> None:
+    """Add --vars and --set, unless they are there."""
+    if parser.get_default("vars") is not None:
+        return
+    parser.add_argument(
+        "--vars",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="take variables from a .json or .mat file, or the assignments of a .m script; may be repeated",
+    )
     parser.add_argument(
         "--set",
         action="append",
         default=[],
         type=_assignment,
         metavar="NAME=VALUE",
-        help="change a parameter of the diagram, or block.parameter; may be repeated",
+        help="set a variable or parameter of the model, or block.parameter; may be repeated",
     )
+
+
+def load_model(arguments: argparse.Namespace) -> Diagram:
+    """The MODEL with its variables. Call it before `simulation`: it leaves in `set` what a run still has to apply."""
+    wanted = dict(arguments.set)
+    diagram, taken = load_with(arguments.model, [*arguments.vars, wanted])
+    arguments.set = [
+        (name, diagram.parameters[name] if name in taken else value)
+        for name, value in wanted.items()
+        if name not in taken or name in diagram.parameters
+    ]
+    return diagram
+
+
+def load_whole_model(arguments: argparse.Namespace) -> Diagram:
+    """The MODEL with its variables, for a command that makes no run."""
+    diagram = load_model(arguments)
+    for name, _ in arguments.set:
+        if name not in diagram.parameters:
+            hint = "; block.parameter can be set only for a run" if "." in name else ""
+            raise BlockflowError(f"--set: {unknown('parameter', name, diagram.parameters)}{hint}")
+    return diagram
+
+
+def add_simulation(parser: argparse.ArgumentParser) -> None:
+    """Add --vars, --set and one option for each simulation setting."""
+    add_variables(parser)
     group = parser.add_argument_group("simulation options", "Each replaces the model's own setting.")
     for name, option in OPTIONS.items():
         doc = f"{option.doc}: {', '.join(SOLVERS)}" if name == "solver" else option.doc

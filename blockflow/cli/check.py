@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from ..api import load
 from ..model.errors import listed, shown
-from .arguments import add_model
+from .arguments import add_model, load_whole_model
 from .console import counted, say
 
 
@@ -15,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    diagram = load(arguments.model)
+    diagram = load_whole_model(arguments)
     model = diagram.compile()
     sizes = {"block": model.block_count, "state": len(model.states), "output": len(model.outputs)}
     say(f"{arguments.model} is valid: {', '.join(counted(count, noun) for noun, count in sizes.items())}")

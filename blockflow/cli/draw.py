@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ..api import load
-from .arguments import add_model, check_target
+from .arguments import add_model, check_target, load_whole_model
 from .console import say
 
 
@@ -17,6 +16,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     check_target(arguments.out, arguments.model)
-    load(arguments.model).draw(arguments.out, arguments.subsystem)
+    load_whole_model(arguments).draw(arguments.out, arguments.subsystem)
     say(f"wrote {arguments.out}")
     return 0

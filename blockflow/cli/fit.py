@@ -5,9 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..api import load
 from .analyses import add_list, add_shared, deliver, pair, values
-from .arguments import add_model, simulation
+from .arguments import add_model, load_model, simulation
 from .console import FAILED
 from .searches import named
 
@@ -37,7 +36,7 @@ def _fit(arguments: argparse.Namespace) -> Any:
     measured = {name: trace_of(arguments.data, column, f"the column {column}") for name, column in columns.items()}
     bounds = named(arguments.bounds, "--bounds", "NAME=LOW:HIGH")
     return fit(
-        load(arguments.model),
+        load_model(arguments),
         measured or arguments.data,
         free,
         bounds={name: pair(text, f"the bounds of {name}") for name, text in bounds.items()},

@@ -5,9 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..api import load
 from .analyses import add_list, add_shared, deliver
-from .arguments import add_model
+from .arguments import add_model, load_model
 from .steady import add_point, run_options, solve
 
 
@@ -31,7 +30,7 @@ def execute(arguments: argparse.Namespace) -> int:
 def _linearize(arguments: argparse.Namespace) -> Any:
     from ..analysis import linearize
 
-    model = load(arguments.model).compile()
+    model = load_model(arguments).compile()
     steady = arguments.steady or arguments.target or arguments.free or arguments.guess or arguments.drifting
     point = {"at": solve(model, arguments)} if steady else {"at": arguments.time, **run_options(arguments)}
     shape = {"loop": arguments.loop, "opened": arguments.open, "pade": arguments.pade}

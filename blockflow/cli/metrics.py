@@ -5,9 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..api import load
 from .analyses import add_shared, deliver, pair
-from .arguments import simulation
+from .arguments import load_model, simulation
 
 _RECORDED = (".csv", ".tsv", ".txt", ".xlsx", ".npz")
 _LEVELS = {
@@ -31,9 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     from ..analysis import step_metrics
 
+    source = arguments.model if arguments.model.lower().endswith(_RECORDED) else load_model(arguments)
     options: dict[str, Any] = {name: vars(arguments)[name] for name in _LEVELS} | simulation(arguments)
     options = {name: value for name, value in options.items() if value not in (None, {})}
     options["rise"] = pair(arguments.rise, "--rise")
-    source = arguments.model if arguments.model.lower().endswith(_RECORDED) else load(arguments.model)
     deliver(lambda: step_metrics(source, arguments.output, **options), arguments)
     return 0

@@ -6,10 +6,9 @@ import argparse
 from typing import Any
 
 from ..analysis.optimization import METHODS, optimize
-from ..api import load
 from ..model.errors import Interrupted
 from ..model.parameters import numeric
-from .arguments import add_model, simulation
+from .arguments import add_model, load_model, simulation
 from .console import FAILED, INTERRUPTED, tell
 from .searches import add_shared, check_files, cluster, counting, deliver, named
 
@@ -40,7 +39,7 @@ def execute(arguments: argparse.Namespace) -> int:
     try:
         with cluster(arguments.dask), counting("iterations", quiet=arguments.quiet) as progress:
             optimum = optimize(
-                load(arguments.model),
+                load_model(arguments),
                 arguments.maximize if arguments.minimize is None else arguments.minimize,
                 bounds,
                 maximize=arguments.minimize is None,

@@ -6,7 +6,6 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 
-from ..api import load
 from ..formats.results import result_format, write_result
 from ..model.errors import BlockflowError, Interrupted, SimulationError
 from ..model.traces import Traces
@@ -14,7 +13,7 @@ from ..views.figures import picture_format
 from ..views.plot import plot_traces
 from ..views.report import report_format, write_report
 from ..views.table import printable, summary
-from .arguments import add_model, add_simulation, check_target, simulation
+from .arguments import add_model, add_simulation, check_target, load_model, simulation
 from .console import FAILED, INTERRUPTED, counted, progress, say, tell
 
 
@@ -38,8 +37,8 @@ def execute(arguments: argparse.Namespace) -> int:
         for path in paths:
             check_target(path, arguments.model)
             check_format(path)
+    diagram = load_model(arguments)
     options = simulation(arguments)
-    diagram = load(arguments.model)
     if arguments.plot and not diagram.outputs:
         raise BlockflowError(f'{arguments.model} has nothing to plot: list some signals under "outputs"')
     from ..engine.head_start import head_start  # loads numba, which the other commands can do without

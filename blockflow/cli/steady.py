@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ..api import Diagram, Model, load
+from ..api import Diagram, Model
 from ..model.errors import BlockflowError
 from .analyses import add_list, add_shared, deliver, values
-from .arguments import add_model, simulation
+from .arguments import add_model, load_model, simulation
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,5 +43,5 @@ def solve(model: Diagram | Model, arguments: argparse.Namespace) -> Any:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    deliver(lambda: solve(load(arguments.model), arguments), arguments)
+    deliver(lambda: solve(load_model(arguments), arguments), arguments)
     return 0

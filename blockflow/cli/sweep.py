@@ -13,11 +13,10 @@ import numpy as np
 
 from ..analysis._designs import MOST_RUNS
 from ..analysis.sweeps import sweep
-from ..api import load
 from ..model.errors import BlockflowError, Interrupted, shown
 from ..model.files import read_text
 from ..model.parameters import numeric
-from .arguments import _value, add_model, check_target, simulation
+from .arguments import _value, add_model, check_target, load_model, simulation
 from .console import FAILED, INTERRUPTED, counted, tell
 from .searches import add_shared, check_files, cluster, counting, deliver, named
 
@@ -52,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> int:
     try:
         with cluster(arguments.dask), counting("runs", quiet=arguments.quiet) as progress:
             result = sweep(
-                load(arguments.model),
+                load_model(arguments),
                 {name: _grid(name, text) for name, text in named(arguments.grid, "--grid", _GRID).items()},
                 points=None if arguments.points is None else _points(arguments.points),
                 random={name: text.split(":") if ":" in text else text for name, text in random.items()},

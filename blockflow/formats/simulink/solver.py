@@ -1,0 +1,118 @@
+"""A model's solver settings, as simulation options."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from ...model.errors import BlockflowError, shown
+from .matlab.values import Number, number
+from .matlab.workspace import Workspace
+from .network import Node
+from .report import Report
+from .signals import CONTINUOUS, Rate, fastest, rate_of
+
+_VARIABLE = "VariableStepAuto VariableStepDiscrete ode45 ode23 ode113 ode15s ode23s ode23t ode23tb odeN daessc"
+_FIXED = "FixedStepAuto FixedStepDiscrete ode1 ode1be ode2 ode3 ode4 ode5 ode8 ode14x"
+_RTOL, _ATOL = 1e-6, 1e-8
+_MOST_ROWS = 2_000_000
+_SAMPLE_TIMES = ("SampleTime", "SystemSampleTime", "OutPortSampleTime", "Ts", "tsamp", "samptime")
+
+
+class Solver:
+    """`step` is the rate of a fixed-step solver. `on_grid` says that the whole model is to be sampled at it."""
+
+    def __init__(self, settings: dict[str, str], workspace: Workspace, nodes: Iterable[Node], report: Report) -> None:
+        self._settings, self._workspace, self._report = settings, workspace, report
+        self.name = settings.get("SolverName") or settings.get("Solver") or "VariableStepAuto"
+        self.options: dict[str, Any] = {}
+        self.span = 10.0  # the length of the run, as a scale for times that Simulink leaves to its solver
+        self.step: Rate | None = None
+        if self.name not in (_VARIABLE + " " + _FIXED).split():
+            report.problems.append(("solver", f"{shown(self.name)} is not a known solver"))
+        if "ConfigSetRef" in settings:
+            report.problems.append(("solver", "its settings are a reference to a configuration outside the file"))
+        if settings.get("LoadInitialState") == "on":
+            report.problems.append(("LoadInitialState", "starting from a saved state is not supported"))
+        self.external_input = settings.get("ExternalInput", "") if settings.get("LoadExternalInput") == "on" else ""
+        with report.at("StartTime"):
+            if (start := self._number("StartTime")) and start.scalar():
+                raise BlockflowError(f"a run starts at 0, not at {start.scalar():g}; shift the model's times")
+        with report.at("StopTime"):
+            self._read_stop(self._number("StopTime") or number(10))
+        if self.name in _FIXED.split():
+            self.step = rate_of(self.span / 50)
+            with report.at("FixedStep"):
+                self._read_step(nodes)
+        else:
+            self._read_tolerances()
+        self.on_grid = self.name in ("ode1", "FixedStepDiscrete")
+        if self.name == "ode4" and self.step:
+            self.options |= {"solver": "numba-rk4", "step": self.step.step().plain()}
+        elif not self.on_grid:
+            report.notices.append(
+                f"the model's solver, {self.name}, is replaced by blockflow's own at a relative tolerance of "
+                f"{self.options.get('rtol', _RTOL):g}, so results differ by Simulink's integration error"
+            )
+
+    @property
+    def continuous(self) -> Rate:
+        """The rate of what Simulink calls continuous."""
+        return self.step if self.on_grid and self.step else CONTINUOUS
+
+    def _number(self, name: str) -> Number | None:
+        text = self._settings.get(name, "").strip()
+        if text.lower() in ("", "auto"):
+            return None
+        if (value := number(self._workspace.evaluate(text))).size != 1:
+            raise BlockflowError(f"it must be one number, not {shown(text)}")
+        return value
+
+    def _read_stop(self, stop: Number) -> None:
+        if stop.data.item() == math.inf:
+            self._report.warnings["it is infinite, so a run needs --stop or stop="].append("StopTime")
+            return
+        self.options["stop"] = stop.plain()
+        if not stop.data.item() >= 0:
+            raise BlockflowError(f"it must be at least 0, not {stop.data.item():g}")
+        self.span = stop.data.item() or self.span
+
+    def _read_step(self, nodes: Iterable[Node]) -> None:
+        if given := self._number("FixedStep"):
+            if not (rate := rate_of(given)) or not rate.discrete:
+                raise BlockflowError(f"it must be above 0, not {given.scalar():g}")
+            self.step = rate
+        else:
+            self.step = fastest(rate for node in nodes for rate in _declared(node) if rate.discrete) or self.step
+            assert self.step
+            if self.step.offset:
+                self.step = fastest([self.step, rate_of(self.step.period)])
+        if self.step and self.span / self.step.period <= _MOST_ROWS:
+            self.options["output_step"] = self.step.step().plain()
+
+    def _read_tolerances(self) -> None:
+        for name, option, ours in (("RelTol", "rtol", _RTOL), ("AbsTol", "atol", _ATOL)):
+            with self._report.at(name):
+                if (value := self._number(name)) and 0 < value.scalar() < ours:
+                    self.options[option] = max(value.scalar(), 1e-12 if option == "rtol" else 1e-30)
+        with self._report.at("MaxStep"):
+            if (value := self._number("MaxStep")) and 0 < value.data.real.item() < self.span / 50:
+                self.options["max_step"] = value.plain()
+
+
+def _declared(node: Node) -> list[Rate]:
+    """The sample times that a block brings to the choice of an automatic step."""
+    values = node.entry.values
+    texts = [values[name] for name in _SAMPLE_TIMES if name in values]
+    if node.kind == "DiscretePulseGenerator" and values.get("PulseType") == "Time based":
+        period = values.get("Period", "2")
+        texts = [period, f"({period}) * ({values.get('PulseWidth', '1')}) / 100", values.get("PhaseDelay", "0")]
+    elif not texts and node.kind in ("UnitDelay", "ZeroOrderHold", "DiscreteIntegrator", "DiscretePulseGenerator"):
+        texts = ["1"]
+    rates = []
+    for text in texts:
+        with suppress(BlockflowError):  # the block's own translation reports it
+            rates.append(rate_of(node.workspace.evaluate(text)))
+    return [rate for rate in rates if rate]
