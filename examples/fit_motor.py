@@ -8,7 +8,7 @@ motor = bf.load("dc_motor").compile()
 truth = {"motor.inertia": 0.014, "motor.friction": 0.08}
 
 # A run with added noise stands in for a test bench. With real data, pass a file or bf.read_series(path, column).
-run, random = motor.simulate(parameters=truth), np.random.default_rng(1)
+run, random = motor.simulate(parameters=truth), np.random.default_rng(0)
 noise = {"speed": 0.03, "current": 0.2}
 measured = {name: (run.t, random.normal(run[name], size)) for name, size in noise.items()}
 

@@ -6,6 +6,7 @@ conserves. Newton's method reaches the equilibria that it would not come to.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -15,7 +16,7 @@ from ._names import Array
 from ._point import Point
 from ._slopes import jacobian
 
-_STEPS, _NEWTON_STEPS = 400, 60
+_STEPS, _NEWTON_STEPS = 400, 120
 
 
 class Balance:
@@ -31,6 +32,8 @@ class Balance:
         self.drifting = drifting
         self.peak = np.zeros(self.size)  # the largest that each residual has been
         self.first = self.here()
+        self.huge = 1e8 * (1 + np.abs(self.first).max(initial=0.0))
+        self.witness: Balance | None = None  # the last state of the search before anything ran away
 
     def here(self) -> Array:
         """The unknowns at the point."""
@@ -64,11 +67,19 @@ class Balance:
         self.slopes, _ = jacobian(lambda at: self.residual(at, pushing=True), x, pushed, self.scales)
         self.resting = np.flatnonzero(value != pushed)
         self.active = np.setdiff1d(np.arange(self.size), [*self.resting, *self.drifting]).astype(int)
+        if np.abs(x).max(initial=0.0) < 1e-3 * self.huge:
+            self.witness = None
+            self.witness = copy.copy(self)
         return True
+
+    def ran_away(self) -> bool:
+        """Whether something is at rest only by being so large that what is added to it is lost in rounding."""
+        huge = set(np.flatnonzero(np.abs(self.x) > self.huge))
+        return bool(huge) and not huge.isdisjoint(self.undetermined())
 
     def excess(self) -> Array:
         """Each residual, as a multiple of what counts as zero."""
-        slopes, floor = np.abs(self.slopes), 1e-3 * self.scales
+        slopes, floor = np.abs(self.slopes), 0.1 * self.scales
         now, at_first = slopes @ (np.abs(self.x) + floor), slopes @ np.minimum(np.abs(self.first) + 1e-3, self.scales)
         # The second bound keeps a runaway from passing just because its states have grown huge.
         allowed = np.minimum(1e-10 * now, np.maximum(1e-7 * self.peak, 1e-10 * at_first))

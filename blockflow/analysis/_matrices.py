@@ -43,7 +43,8 @@ def sample_period(point: Point) -> float | None:
 def pade_matrices(order: int) -> tuple[Array, Array, Array]:
     """A, B and C of the Padé approximant of exp(−s) with one zero fewer than poles, in a Legendre basis."""
     i, j = np.indices((order, order))
-    return (2 * i + 1) * np.where(i < j, -1.0, (-1.0) ** (i - j + 1)), (2 * j[0] + 1) * (-1.0) ** j[0], np.ones(order)
+    b = (2 * j[0] + 1) * (-1.0) ** j[0]
+    return np.where(i < j, -1.0, (-1.0) ** (i - j + 1)) * np.abs(b)[:, None], b, np.ones(order)
 
 
 class Expansion:
@@ -128,11 +129,11 @@ class Expansion:
         lags[:, stored:size] += np.kron(speeds, a_pade)
         dynamics, observed = np.vstack([wide[:stored], lags]), wide[count:]
         names = point.names[:stored] + [f"{name}.pade[{i}]" for name in kinds.delays for i in range(order)]
-        keep = dynamics.any(axis=1) | dynamics[:, :size].any(axis=0) | observed[:, :size].any(axis=0)
+        keep = np.asarray(dynamics.any(axis=1) | dynamics[:, :size].any(axis=0) | observed[:, :size].any(axis=0))
         keep[self.resting] = False
         if self.period:
             dynamics, observed = _over_one_period(dynamics, observed, kinds.sampled, self.period)
-            keep[kinds.sampled] = (dynamics[:, :size].any(axis=0) | observed[:, :size].any(axis=0))[kinds.sampled]
+            keep[kinds.sampled] = np.vstack([dynamics, observed])[:, kinds.sampled].any(axis=0)
         return Matrices(
             dynamics[keep][:, :size][:, keep],
             dynamics[keep][:, size:],

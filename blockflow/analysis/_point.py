@@ -51,6 +51,8 @@ class Point:
     """
 
     def __init__(self, rig: Rig, time: float, options: Mapping[str, Any], *, restart: bool) -> None:
+        if time < 0:
+            raise BlockflowError(f"a run starts at 0 s, so there is no operating point at {time:g} s")
         self.rig, self.restart = rig, restart
         self.probe = probe = rig.model.probe(rig.parameters, time, **options)
         self.program = program = probe.program
@@ -176,6 +178,8 @@ class Point:
                 mem[self._started] = other.mem[self._started]
         mem[self._pushes] = u[: len(self._pushes)]
         mem[self._slots] = values[: len(self._slots)]
+        if ticking:  # noise is held, so it draws its latest value again
+            mem[self.variables.draws] = np.maximum(mem[self.variables.draws] - 1, 0)
         probe.delayed[:] = values[self.variables.delayed]
         for state, lower, upper, _ in self.program.layout.limits:
             if not mem[lower] <= values[state] <= mem[upper] and z[state] != self.z[state]:

@@ -107,11 +107,13 @@ class Rig:
 
     def _mismatch(self) -> Array:
         """How the start differs from that of the diagram as it was given."""
-        ours, theirs = (
-            np.concatenate([probe.state, probe.derivative(), *map(np.ravel, map(probe.outputs().get, names))])
-            for names in [self._plain.outputs]
-            for probe in (self.model.probe(self.parameters), self._plain.probe(self.parameters))
-        )
+        starts = []
+        for probe in (self.model.probe(self.parameters), self._plain.probe(self.parameters)):
+            outputs = probe.outputs()
+            starts.append(
+                np.hstack([probe.state, probe.derivative(), *(outputs[name] for name in self._plain.outputs)])
+            )
+        ours, theirs = starts
         if len(ours) != len(theirs):
             return np.ones(1)
         return np.where(np.isclose(ours, theirs, rtol=1e-9, atol=1e-8), 0.0, ours - theirs)

@@ -35,14 +35,21 @@ def jacobian(function: Function, point: Array, value: Array, scales: Array) -> t
     endless = np.zeros(slopes.shape, bool)
     for index, scale in enumerate(scales):
         last, least = None, np.full(len(value), np.inf)
-        growing = np.ones(len(value), bool)
+        growing, straight, bend = np.ones(len(value), bool), np.zeros(len(value), bool), least.copy()
         for step in scale * _STEPS:
             slope = difference(function, point, value, index, step)
-            if slope is not None and last is not None:
+            if slope is not None and last is None and (above := function(moved(point, index, step))) is not None:
+                bend = np.abs((above - value) / step - slope)
+                straight = bend < 0.02 * np.abs(slope)
+                slopes[:, index] = slope
+            elif slope is not None and last is not None:
                 change = np.abs(slope - last)
+                # Where the first step already found a straight line, a growing change is only rounding error.
+                least[straight & (change > np.minimum(least, 1e-2 * np.abs(last)))] = 0.0
                 better = change < least
-                slopes[better, index] = slope[better]
-                least = np.where(change <= 1e-6 * np.abs(slope), 0.0, np.minimum(least, change))
+                agreed = change <= 1e-6 * np.abs(slope)
+                slopes[better, index] = np.where(bend <= change, last, slope)[better]  # the longer step if unbent
+                least = np.where(agreed, 0.0, np.minimum(least, change))
                 # Rounding errors grow too, but they stay far smaller than this.
                 growing &= (np.abs(slope) > 1.5 * np.abs(last)) & (np.abs(slope) * step > 1e-11 * (1 + np.abs(value)))
                 if not least.any():

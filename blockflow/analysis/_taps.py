@@ -42,8 +42,8 @@ class Tapped:
                 own = {key: value for (path, _, key), value in keys if path == "/".join(within)}
                 inner = block.replace(**own).build().copy()
                 kind = type(type(block).__name__, (type(block),), {"build": lambda _: inner}, listed=False)
-                parent.blocks[name] = fixed = object.__new__(kind)
-                vars(fixed).update(vars(block))
+                parent.blocks[name] = object.__new__(kind)
+                vars(parent.blocks[name]).update(vars(block))
                 block = inner
             self._levels[within] = block
         return self._levels[within]

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks import DiscreteDelay, RateLimiter, StateSpace
+from ..blocks import DiscreteDelay, DiscreteTransferFunction, RateLimiter, StateSpace
 from ..blocks._realisation import magnification
+from ..blocks.noise import _Random
 from ..engine.layout import Lane, slots_of
 from ..engine.native.memory import HEADER
 from ..engine.program import Program
@@ -42,6 +43,8 @@ class Variables:
             raise BlockflowError(f"the model has {len(self.names):,} states; this analysis takes {MOST_VARIABLES:,}")
         limiters = (lanes for leaf, lanes in layout.lanes.items() if isinstance(leaf.block, RateLimiter))
         self.chases = [lane.places["", "direction"] for lanes in limiters for lane in lanes]
+        sources = (lanes for leaf, lanes in layout.lanes.items() if isinstance(leaf.block, _Random))
+        self.draws = [lane.places["", "ticks"] for lanes in sources for lane in lanes]
         self.angles = {i for i, (lane, name) in enumerate(layout.states) if _unit(lane, name) == "rad"}
         self.units = [_unit(lane, name) for lane, name in layout.states] + [""] * len(self.names[layout.continuous :])
 
@@ -52,7 +55,10 @@ class Variables:
             slots = slots_of(lane.places["", field.attribute])
             if isinstance(lane.ready, DiscreteDelay) and field.name == "ring" and len(slots):
                 self.rings.append((len(self.periods), len(slots), lane.places["", "oldest"]))
-            for slot, name in zip(slots, element_names(f"{lane.name}.{field.name}", len(slots)), strict=True):
+            names = element_names(f"{lane.name}.{field.name}", len(slots))
+            if isinstance(lane.ready, DiscreteTransferFunction) and field.name == "x":
+                names.pop()  # padding, which is always zero
+            for slot, name in zip(slots, names, strict=False):
                 later = slot + stored if isinstance(field, Memory) else slot
                 if later in written:
                     self.names.append(name)

@@ -139,8 +139,8 @@ def _remarks(expansion: Expansion, matrices: Matrices, order: int) -> list[str]:
             f"The model goes from tick to tick, {matrices.period:g} s apart, with its inputs held in between. "
             "Its eigenvalues are values of z, and its modes are ln(z) / period."
         )
-    effects = expansion.slopes[:, len(point.z) :].any(axis=0)
-    if idle := [name for name, columns in point.inputs.items() if not effects[columns].any()]:
+    effects = expansion.slopes[:, len(point.z) :]
+    if idle := [name for name, columns in point.inputs.items() if not effects[:, columns].any()]:
         notes.append(f"No effect at this point: {listed(idle)}.")
     if moved_start := [name for name in point.rig.varied if _moves_start(point, name)]:
         notes.append(

@@ -117,11 +117,9 @@ def step_metrics(
     settling_time = _settling_time(t, y - last, width, final is None, notes) if moves else 0.0
     if moves and start == trace.t[0] and (still := np.argmax(np.abs(y - y[0]) > 1e-6 * swing)) > _FEW_ROWS:
         notes.append(f"Nothing moves in the first {t[still - 1]:g} s. If the step comes only then, set start.")
-    return StepMetrics(
-        *(rise_time, settling_time, overshoot, undershoot, float(y[furthest]), float(t[furthest])),
-        *_integrals(t, target - y),
-        *(initial, last, target, start, float(width), output or "", trace.unit, notes, trace),
-    )
+    shape = rise_time, settling_time, overshoot, undershoot, float(y[furthest]), float(t[furthest])
+    levels = initial, last, target, start, float(width)
+    return StepMetrics(*shape, *_integrals(t, target - y), *levels, output or "", trace.unit, notes, trace)
 
 
 def _step_time(model: Model, parameters: dict[str, Any]) -> float | None:

@@ -172,13 +172,13 @@ def _solve(point: Point, wanted: dict[int, float], allowed: list[int], *, newton
         point.restore(start)
         for _ in range(3):  # a state that nothing depended on at the start may matter in the end
             balance = Balance(point, wanted, sorted({*allowed, *ignored}))
-            if not all(_attempt(balance, method) for method in plan):
+            if not all(_attempt(balance, method) for method in plan) or balance.ran_away():
                 failed.append(balance)
                 break
             if set(ignored) <= set(still := point.free_states(list(wanted))):
                 return balance
             ignored = [i for i in ignored if i in still]
-    raise _unsettled(point, next((balance for balance in failed if hasattr(balance, "value")), None))
+    raise _unsettled(point, next((balance.witness for balance in failed if balance.witness), None))
 
 
 def _attempt(balance: Balance, method: str) -> bool:
@@ -222,7 +222,7 @@ def _notes(balance: Balance, rates: Array) -> list[str]:
     if len(balance.resting):
         notes.append(f"Resting on a limit: {listed(point.names[i] for i in balance.resting)}.")
     labels = point.names + point.labels(point.inputs)
-    moves = balance.slopes.any(axis=0) | balance.slopes.any(axis=1)
+    moves = np.abs(balance.slopes).sum(axis=0) + np.abs(balance.slopes).sum(axis=1)
     if loose := [labels[i] for i in balance.undetermined() if moves[i] or i >= balance.count]:
         notes.append(f"This is one of many steady states: the start decides {listed(loose)}.")
     return notes

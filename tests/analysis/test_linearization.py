@@ -191,3 +191,20 @@ def test_a_sampled_loop_is_not_cut_between_continuous_blocks():
     loop = sketch("h>a>c>g>h", "c", h=b.ZeroOrderHold(0.1), a=b.Lag(1), c=b.Lag(2), g=b.Gain(-1))
     with pytest.raises(bf.BlockflowError, match="a varies between ticks"):
         bf.linearize(loop, loop="a")
+
+
+def test_a_discrete_filter_has_only_its_own_poles():
+    diagram = sketch("u>f", "f", u=b.Constant(0), f=b.DiscreteTransferFunction([1], [1, -0.5, 0.3], 0.1))
+    assert bf.linearize(diagram).eigenvalues == approx(np.roots([1, -0.5, 0.3]))
+
+
+@pytest.mark.parametrize("offset", [1e5, 1e7, 1e9, 1e10])
+def test_a_small_input_is_not_lost_beside_a_large_signal(offset):
+    diagram = sketch("u>s.in1 k>s.in2", "s", u=b.Constant(0), k=b.Constant(offset), s=b.Sum("++"))
+    assert bf.linearize(diagram, "u").D.item() == approx(1, rel=1e-12 * offset)
+
+
+def test_a_triggered_subsystem_is_refused():
+    inner = sketch("u>d", "y=d", b.Subsystem(trigger="rising"), u=b.Input(), d=b.UnitDelay())
+    with pytest.raises(bf.BlockflowError, match="sub runs only when triggered"):
+        bf.linearize(sketch("k>sub.u k>sub.trigger", "sub", k=b.Constant(1), sub=inner))

@@ -148,3 +148,17 @@ def test_what_never_rests_is_named(diagram):
 def test_a_question_with_no_answer_says_why(options, message):
     with pytest.raises(bf.BlockflowError, match=message):
         bf.steady_state(bf.load("sqrt_tank"), **options)
+
+
+def test_a_sampled_sum_does_not_rest_by_outgrowing_its_input():
+    with pytest.raises(bf.BlockflowError, match=r"Failed to settle: .*sum\."):
+        bf.steady_state(sketch("u>sum", "sum", u=b.Constant(1), sum=b.DiscreteIntegrator(0.1)))
+
+
+def test_a_rest_at_which_the_slope_vanishes_is_found():
+    assert bf.steady_state(ode("-x^3", 1))["x"] == approx(0, abs=1e-9)
+
+
+def test_noise_is_held_at_one_value_for_every_block():
+    steady = bf.steady_state(sketch("u>h>y", "u y", u=b.Noise(period=0.1), h=b.ZeroOrderHold(0.1), y=b.Lag(1)))
+    assert steady["y"] == approx(steady["u"]) and "Sources are held" in steady.notes[0]
