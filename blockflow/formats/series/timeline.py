@@ -198,14 +198,20 @@ class TimeReader(Placer):
                 days = np.r_[0, np.cumsum(np.diff(seconds) < -DAY / 2)]
                 return Timeline(seconds + days * DAY, self.used, dated=False)
         numeric = [column for column in columns if column.kind == NUMBER] if len(self.table.columns) > 1 else []
-        # A capital T is a temperature, unless its unit says otherwise.
-        named = [c for c in numeric if _is(c, _TIME) and (c.name != "T" or units.conversion(c.unit, "s"))][:1]
+        named = [c for c in numeric if _is(c, _TIME) and not self.is_temperature(c)][:1]
         counts = list(itertools.takewhile(_counted_in, numeric[:-1]))
         if chosen := numeric if self.options.time else named or counts:
             return Timeline(np.sum([self.in_seconds(column) for column in chosen], axis=0), self.used, dated=False)
         if self.options.time:
             raise BlockflowError(f"time={shown(self.options.time)} holds no dates or times that can be read")
         return None
+
+    def is_temperature(self, column: Column) -> bool:
+        """A capital T is one, unless it has a unit of time or only rises from zero."""
+        if column.name != "T" or column.unit:
+            return column.name == "T" and not units.conversion(column.unit, "s")
+        values = self.values(column)
+        return not (values[0] == 0 and (np.diff(values) > 0).all())
 
     def in_seconds(self, column: Column) -> np.ndarray:
         unit = column.unit or _counted_in(column) or "s"
