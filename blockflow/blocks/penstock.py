@@ -41,12 +41,15 @@ class _Penstock(Block):
 
     section = Derived()
     wall = Derived()  # the roughness term of Haaland's formula
+    creep = Derived()  # the flow at a Reynolds number of 1
+    slenderness = Derived()  # L/D
+    kinetic = Derived()  # v²/(2g) at a flow of 1 m³/s
 
     def setup(self) -> None:
         if self.diameter is None:
             if self.length or self.fittings:
                 raise BlockflowError("a penstock with a length or fittings needs a diameter")
-            self.section = self.wall = 0.0
+            self.section = self.wall = self.creep = self.slenderness = self.kinetic = 0.0
             return
         if self.friction_factor is None and self.roughness > 0.05 * self.diameter:
             raise BlockflowError(
@@ -54,20 +57,22 @@ class _Penstock(Block):
             )
         self.section = math.pi * self.diameter**2 / 4
         self.wall = (self.roughness / (3.7 * self.diameter)) ** 1.11
+        self.creep = self.viscosity * self.section / self.diameter
+        self.slenderness = self.length / self.diameter
+        self.kinetic = 1 / (2 * GRAVITY * self.section**2)
 
     def friction(self, flow: float) -> tuple[float, float]:
         """The head lost, which has the sign of the flow, and the Darcy factor."""
         if flow == 0 or self.section == 0:
             return 0.0, 0.0
-        velocity = flow / self.section
         factor = self.friction_factor
         if math.isnan(factor):
-            reynolds = abs(velocity) * self.diameter / self.viscosity
-            if reynolds < LAMINAR_BELOW:
-                factor = 64 / max(reynolds, 1e-100)
+            per_reynolds = self.creep / max(abs(flow), 1e-100)
+            if per_reynolds > 1 / LAMINAR_BELOW:
+                factor = 64 * per_reynolds
             else:
-                factor = 1 / (1.8 * math.log10(6.9 / reynolds + self.wall)) ** 2
-        return (factor * self.length / self.diameter + self.fittings) * velocity * abs(velocity) / (2 * GRAVITY), factor
+                factor = 1 / (1.8 / math.log(10) * math.log(6.9 * per_reynolds + self.wall)) ** 2
+        return (factor * self.slenderness + self.fittings) * self.kinetic * flow * abs(flow), factor
 
 
 class PenstockLoss(_Penstock):
@@ -172,6 +177,8 @@ class _Machine(Stepwise, _Penstock, _Rated):
             flow = new + (power - at_new) * (new - old) / (at_new - at_old) if at_new != at_old else low
             if attempt > 20 or not low < flow < high:
                 flow = (low + high) / 2
+            elif abs((flow - new) * (flow - old)) < 1e-13 * flow * flow:  # this bounds the secant's error
+                return flow, power
             old, at_old, new, at_new = new, at_new, flow, self.electrical(flow)
             if at_new < power:
                 low, at_low = new, at_new

@@ -73,6 +73,11 @@ def diode_open_circuit(diode: Diode) -> float:
     return voltage
 
 
+def _expm1(x: float) -> float:
+    """exp is several times as fast as expm1, and as good away from zero."""
+    return math.exp(x) - 1 if x > 1 else math.expm1(x)
+
+
 def diode_maximum_power(diode: Diode) -> tuple[float, float]:
     """The voltage and current at which a single-diode circuit gives most power."""
     light, saturation, resistance, shunt, thermal = diode
@@ -80,13 +85,15 @@ def diode_maximum_power(diode: Diode) -> tuple[float, float]:
     low, high = 0.0, thermal * math.log1p(light / saturation)
     junction, current = 0.85 * high, 0.0
     for _ in range(200):
-        forward = saturation * math.expm1(junction / thermal)
+        forward = saturation * _expm1(junction / thermal)
         current = light - forward - shunt * junction
         conductance = (forward + saturation) / thermal + shunt
         lever = junction - 2 * resistance * current
         slope = current - lever * conductance
         bend = 2 * conductance * (1 + resistance * conductance) + lever * (forward + saturation) / thermal**2
-        if not abs(slope) > 1e-13 * junction * bend:
+        if not abs(slope) > 1e-9 * junction * bend:
+            step = slope / bend  # so short that the curve is straight along it
+            junction, current = junction + step, current - conductance * step
             break
         if slope > 0:
             low = junction
@@ -149,7 +156,7 @@ class PVSource(Block, listed=False):
         thermal = self.volts_per_kelvin * kelvin
         light = self.isc + self.isc_coefficient * warming
         if self.temperature_law == "datasheet":
-            saturation = light / math.expm1((self.voc + self.voc_coefficient * warming) / thermal)
+            saturation = light / _expm1((self.voc + self.voc_coefficient * warming) / thermal)
             light += self.isc * self.series_resistance / self.shunt_resistance
         else:
             saturation = self.isc / math.expm1(self.voc / (self.volts_per_kelvin * self.reference))

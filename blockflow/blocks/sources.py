@@ -347,4 +347,5 @@ class Profile(Block):
 
     @sample
     def play(self) -> None:
-        self.out = self.values[int((self.t - self.offset) / self.period + 0.5) % len(self.values)]
+        step, count = int((self.t - self.offset) / self.period + 0.5), len(self.values)
+        self.out = self.values[step if step < count else step % count]

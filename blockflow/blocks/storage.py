@@ -28,6 +28,8 @@ from ._stepwise import HOUR, MM_PER_HOUR, continuous, stepped
 
 __all__ = ["Dispatch", "EnergyMeter", "Reservoir"]
 
+KWH_PER_JOULE = 1 / (1000 * HOUR)
+
 
 class Reservoir(Block):
     """A store of water with rain, evaporation and a spillway, which tells its pump and turbine how far they may go.
@@ -206,7 +208,7 @@ class EnergyMeter(Block):
 
     def rates(self) -> tuple[float, float, float]:
         """The kWh bought, the kWh sold and the money paid in a second."""
-        buying, selling = max(self.power, 0.0) / (1000 * HOUR), max(-self.power, 0.0) / (1000 * HOUR)
+        buying, selling = max(self.power, 0.0) * KWH_PER_JOULE, max(-self.power, 0.0) * KWH_PER_JOULE
         paying = buying * self.price - selling * (self.export_price if self.two_prices else self.price)
         return buying, selling, paying / 1000 if self.price_per == "MWh" else paying
 

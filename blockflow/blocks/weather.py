@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..declare import Block, BlockflowError, Derived, Fault, InputPort, Offset, OutputPort, Parameter, Period, outputs
 from ._stepwise import HOUR, MM_PER_HOUR, Stepwise, continuous
@@ -23,27 +27,36 @@ def air_pressure(elevation: float) -> float:
     return 101.3 * (1 - 0.0065 * elevation / 293) ** 5.26
 
 
-def sunshine(day: float, hour: float, hours: float, latitude: float) -> tuple[float, bool]:
-    """Radiation above the atmosphere in MJ/m² per hour, and whether the sun is up (FAO-56, equations 28 to 33).
+def almanac(latitude: float) -> NDArray[np.float64]:
+    """The sun's path on each day of the year at a latitude in degrees (FAO-56, equations 23 to 25, 32 and 33).
 
-    It is the mean of some `hours` around an `hour` of local mean time, on a `day` of the year. Latitude is in radians.
+    A row has the hours by which the sun is early, the hour angle of sunset, and the steady part and the swing of the
+    radiation above the atmosphere, in MJ/m² per hour.
     """
-    b = math.tau * (day - 81) / 364
-    correction = (0.329 * math.cos(b) - 0.025) * math.sin(b) - 0.1255 * math.cos(b)
-    angle = math.pi / 12 * (hour + correction - 12)
-    angle -= math.tau * math.floor(angle / math.tau + 0.5)
-    season = math.tau * day / 365
-    declination = 0.409 * math.sin(season - 1.39)
-    steady = math.sin(latitude) * math.sin(declination)
-    swing = math.cos(latitude) * math.cos(declination)
-    sunset = math.acos(min(max(-steady / swing, -1.0), 1.0))
+    day = np.arange(1, 367)
+    b, season, north = math.tau * (day - 81) / 364, math.tau * day / 365, math.radians(latitude)
+    early = 0.1645 * np.sin(2 * b) - 0.1255 * np.cos(b) - 0.025 * np.sin(b)
+    declination = 0.409 * np.sin(season - 1.39)
+    strength = SOLAR_CONSTANT * (1 + 0.033 * np.cos(season))
+    steady, swing = strength * math.sin(north) * np.sin(declination), strength * math.cos(north) * np.cos(declination)
+    return np.column_stack([early, np.arccos(np.clip(-steady / swing, -1, 1)), steady, swing])
+
+
+def sunshine(path: Any, hour: float, hours: float) -> tuple[float, bool]:
+    """Radiation above the atmosphere in MJ/m² per hour, and whether the sun is up (FAO-56, equations 28 to 31).
+
+    It is the mean of some `hours` around an `hour` of local mean time, on the day whose row of the almanac is `path`.
+    """
+    early, sunset, steady, swing = path[0], path[1], path[2], path[3]
+    turns = (hour + early) * (1 / 24)
+    angle = math.tau * (turns - math.floor(turns) - 0.5)
     first, last = angle - math.pi / 24 * hours, angle + math.pi / 24 * hours
     if sunset < math.pi:
         first, last = max(first, -sunset), min(last, sunset)
     if last <= first:
         return 0.0, False
-    height = (last - first) * steady + swing * (math.sin(last) - math.sin(first))
-    return 12 / math.pi * SOLAR_CONSTANT * (1 + 0.033 * math.cos(season)) * height / hours, abs(angle) < sunset
+    total = (last - first) * steady + swing * (math.sin(last) - math.sin(first))
+    return 12 / math.pi * total / hours, abs(angle) < sunset
 
 
 class Evaporation(Stepwise, Block):
@@ -83,6 +96,7 @@ class Evaporation(Stepwise, Block):
     net_radiation = OutputPort("W/m²", "gained by the surface, Rn", quantity="irradiance")
     extraterrestrial = OutputPort("W/m²", "on a level plane above the atmosphere, Ra", quantity="irradiance")
 
+    paths = Derived("matrix")
     psychrometric = Derived()
     wind_scale = Derived()
     hours = Derived()  # over which the sun is averaged
@@ -96,26 +110,27 @@ class Evaporation(Stepwise, Block):
             raise BlockflowError(
                 f"the equation is for an hour or less; period must be at most 3600 s, not {self.period:g}"
             )
+        self.paths = almanac(self.latitude)
         self.psychrometric = 0.665e-3 * air_pressure(self.elevation)
         self.wind_scale = 1.0 if self.wind_height == 2 else 4.87 / math.log(67.8 * self.wind_height - 5.42)
         self.hours = 1.0 if self.period is None else self.period / HOUR
         self.first_hour = 24 * (self.start_day - 1) + self.start_hour + (0 if self.period is None else self.hours / 2)
 
-    def calendar(self) -> tuple[float, float]:
-        """The day of the year, and the hour of local mean time."""
+    def calendar(self) -> tuple[int, float]:
+        """The day of the year from 0, and the hour of local mean time."""
         hour = self.first_hour + self.t / HOUR
         days = math.floor(hour / 24)
         hour += self.longitude / 15 - self.utc_offset - 24 * days
         # Count from the start of a four-year cycle that ends with its leap year.
         days = (days + 365 * ((int(self.start_year) - 1) % 4)) % 1461
-        return days - 365 * min(days // 365, 3) + 1.0, hour
+        return days - 365 * min(days // 365, 3), hour
 
     def compute(self) -> None:
         air = self.temperature
         self.bad_air = air < -90 or air > 70
         self.negative = self.humidity < 0 or self.wind < 0
         day, hour = self.calendar()
-        above, daytime = sunshine(day, hour, self.hours, math.radians(self.latitude))
+        above, daytime = sunshine(self.paths[day], hour, self.hours)
         sun = max(self.irradiance, 0.0) * MEGAJOULES_PER_HOUR
         clearness = self.night_clearness
         if daytime and above > 0:

@@ -133,6 +133,8 @@ def _read_weather(settings: Settings, notes: list[str]) -> Conditions:
     attrs, times = getattr(settings.weather, "attrs", table.attrs), table.index
     if not isinstance(times, pd.DatetimeIndex):
         raise BlockflowError("the weather has no dates, which the sun's position needs; add a column of them")
+    if times.tz is None and "G(i)" in table.columns:  # PVGIS's hourly series are in UTC, and do not say so
+        times = times.tz_localize("UTC")
     site = _site(settings, attrs, times.tz and clocks.standard_offset(times.tz) / 3600, notes)
     local = on_site_clock(times, site.utc_offset, "weather", notes)
     step = (local[1:] - local[:-1]).median()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...formats.series import align, clocks, read_series
+from ...formats.series import align, clocks, labels, read_series
 from ...model.errors import BlockflowError, listed, unknown
 from ..base import SettingError, about
 from .files import HOUR, converted, numbers, on_site_clock, read, with_every_row
@@ -37,7 +37,7 @@ class Demand:
             in_memory = hasattr(settings.load, "to_numpy")
             series = _column(settings) if in_memory else read(read_series, settings, "load", settings.load_column)
             notes += [f"Load file: {note}" for note in series.attrs.get("notes", [])]
-            stated = settings.load_unit or series.attrs.get("unit")
+            stated = settings.load_unit or series.attrs.get("unit") or labels.describe(str(series.name), [])[1]
             series = numbers(series, stated or "MW").rename(series.name or "load")
             has_dates = isinstance(series.index, pd.DatetimeIndex)
             series.index = on_site_clock(series.index, utc_offset, "load", notes) if has_dates else self.times(series)

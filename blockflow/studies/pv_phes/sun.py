@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...blocks.weather import MEGAJOULES_PER_HOUR, sunshine
+from ...blocks.weather import MEGAJOULES_PER_HOUR, almanac, sunshine
 from ...formats.series import labels
 from ..base import SettingError
 from .files import HOUR
@@ -31,8 +31,8 @@ def above_atmosphere(middles: pd.DatetimeIndex, site: Site) -> NDArray[np.float6
     """The mean irradiance in W/m² of the hours around some times, on a level plane with no air."""
     seconds = (middles.day_of_year * 86400 + middles.hour * 3600 + middles.minute * 60).to_numpy()
     distinct, places = np.unique(seconds, return_inverse=True)
-    shift, latitude = site.longitude / 15 - site.utc_offset, math.radians(site.latitude)
-    found = [sunshine(at // 86400, at % 86400 / 3600 + shift, 1.0, latitude)[0] for at in distinct.tolist()]
+    shift, paths = site.longitude / 15 - site.utc_offset, almanac(site.latitude).tolist()
+    found = [sunshine(paths[at // 86400 - 1], at % 86400 / 3600 + shift, 1.0)[0] for at in distinct.tolist()]
     return np.array(found)[places] / MEGAJOULES_PER_HOUR
 
 

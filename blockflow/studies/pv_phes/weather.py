@@ -53,7 +53,7 @@ _QUANTITIES = {
         (
             r"ws2m|u2|wind(speed)?2m",
             r"ws10m|wind(speed)?10m",
-            r"ws|wspd|sfcwind|wind(speed|spd|geschw.*)?(ms|kmh|mph)?",
+            r"ws|wspd|sfcwind|wind(speed|spd|geschw.*)?(ms|mps|kmh|kph|mph|kt|knots)?",
             r"ws\d+m|windspeed.*",
         ),
         *("m/s", "m/s", 0, 120),
@@ -68,6 +68,14 @@ _QUANTITIES = {
     "pressure": _Quantity((r"ps|sp|(surface|atmospheric|station)?pressure",), "kPa", "", 30, 115),
     "dni": _Quantity((r"dni|gbn|allskysfcswdni|directnormalirradiance",), "W/m2", "W/m2", -50, 1600),
     "dhi": _Quantity((r"dhi|gdh|allskysfcswdiff|diffuse(radiation|horizontalirradiance)",), "W/m2", "W/m2", -50, 1600),
+}
+# Units at the end of a heading such as wind_km_h, which make sense only once its quantity is known.
+_ENDINGS = {
+    "W/m2": {"wm2": "W/m2", "whm2": "Wh/m2", "kwm2": "kW/m2", "kwhm2": "kWh/m2", "jm2": "J/m2", "mjm2": "MJ/m2"},
+    "°C": {"c": "°C", "degc": "°C", "f": "°F", "degf": "°F", "k": "K"},
+    "%": {"pct": "%", "percent": "%", "gkg": "g/kg", "kgkg": "kg/kg", "c": "°C", "f": "°F", "k": "K"},
+    "m/s": {"ms": "m/s", "mps": "m/s", "kmh": "km/h", "kph": "km/h", "mph": "mph", "kt": "kn", "knots": "kn"},
+    "mm/h": {"mmh": "mm/h", "mmhr": "mm/h", "mmd": "mm/day", "mmday": "mm/day", "in": "in", "inches": "in"},
 }
 _WITHOUT = {
     "humidity": "the air was taken to be saturated at each day's lowest temperature, as FAO-56 suggests",
@@ -127,12 +135,21 @@ class WeatherTable:
         heading = self.recognised(name) if named is None else self.named(named)
         if heading is None:
             return None
-        series = numbers(self.table[heading], getattr(self.settings, f"{name}_unit", "") or self.units.get(heading, ""))
+        series = numbers(self.table[heading], getattr(self.settings, f"{name}_unit", "") or self.unit(heading, name))
         if named is None and name not in ("irradiance", "temperature") and series.isna().mean() > 0.5:
             self.notes.append(f"{heading!r} lacks {series.isna().sum():,} of {len(series):,} values and was left out.")
             return None
         self.used[name] = heading
         return series
+
+    def unit(self, heading: str, name: str) -> str:
+        """The unit that the table or the heading states, if any."""
+        stated = self.units.get(heading) or _described(heading)[1]
+        if stated != _described(heading)[1]:
+            return stated
+        words = [word for word in re.split(r"[_ ]", heading.lower())[1:] if word != "per"]
+        endings = _ENDINGS.get(_QUANTITIES[name].unit, {})
+        return next(filter(None, (endings.get("".join(words[-count:])) for count in (2, 1))), stated)
 
     def named(self, name: str) -> str | None:
         if name in self.table.columns:
@@ -147,7 +164,7 @@ class WeatherTable:
 
     def recognised(self, name: str) -> str | None:
         for pattern in _QUANTITIES[name].names:
-            fits = [heading for heading in self.table.columns if re.fullmatch(pattern, labels.folded(heading))]
+            fits = [heading for heading in self.table.columns if re.fullmatch(pattern, _plain(heading))]
             if len(fits) > 1 and hasattr(self.settings, f"{name}_column"):
                 raise BlockflowError(f"several columns could be the {name}; give {name}_column one of {listed(fits)}")
             if fits:
@@ -174,7 +191,7 @@ class WeatherTable:
 
     def humidity(self, series: pd.Series, air: pd.Series, elevation: float) -> pd.Series:
         """Relative humidity, from that or from a dew point or specific humidity."""
-        unit, heading = series.attrs["unit"], labels.folded(str(series.name))
+        unit, heading = series.attrs["unit"], _plain(str(series.name))
         if not unit:
             if re.fullmatch(_DEW, heading):
                 unit = "°C"
@@ -204,12 +221,21 @@ class WeatherTable:
         """Where the wind was measured, in m."""
         if "wind" not in self.used:
             return 2.0
-        match = re.search(r"(?:(?<=^u)|(?=\d+m(?!s|ph)))([1-9]\d*)", labels.folded(self.used["wind"]))
+        match = re.search(r"(?:(?<=^u)|(?=\d+m(?!s|ph)))([1-9]\d*)", _plain(self.used["wind"]))
         height = self.settings.wind_height or (float(match[1]) if match else 10.0)
         assumed = "" if match or self.settings.wind_height else ", as is usual (see wind_height)"
         scaled = "" if height == 2 else ", and scaled to 2 m by FAO-56's logarithmic profile"
         self.notes.append(f"The wind was taken as measured at {height:g} m{assumed}{scaled}.")
         return height
+
+
+def _plain(heading: str) -> str:
+    return labels.folded(_described(heading)[0])
+
+
+def _described(heading: str) -> tuple[str, str]:
+    """A heading's name and unit. In PVGIS's G(h) the h is for horizontal, not hours."""
+    return (heading, "") if heading.endswith("(h)") else labels.describe(heading, [])[:2]
 
 
 def _within(name: str, series: pd.Series, unit: str, remedy: str) -> pd.Series:

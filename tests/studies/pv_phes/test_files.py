@@ -46,10 +46,10 @@ def test_a_year_of_nasa_power_has_its_sums_and_closed_balances():
 
 
 def test_a_pvgis_year_has_its_sums_and_its_time_offset():
-    result = pv_phes.run(weather=download("pvgis_tmy_45N_8E.csv"), pv_capacity=400)
+    result = pv_phes.run(weather=download("pvgis_tmy_45N_8E.csv"), pv_capacity=400, tilt=30)
     assert result.summary["irradiation_kwh_m2"] == pytest.approx(1435.861)
     assert result.tables["hourly"]["temperature_c"].mean() == pytest.approx(13.5641, abs=1e-4)
-    assert "+11 min" in " ".join(result.notes)
+    assert all(words in " ".join(result.notes) for words in ("+11 min", "the file's direct and diffuse"))
 
 
 def test_a_tmy3_year_on_tilted_modules_agrees_with_pvlib():
@@ -93,13 +93,33 @@ def test_an_epw_file_gives_its_site_and_hours(tmp_path):
         ("rh", "Dew point (°C)", 9.27, {}),
         ("rh", "QV2M", 622 * VAPOUR / (101.3 - 0.378 * VAPOUR), {}),
         ("wind", "wind_speed_10m (km/h)", 10.8, {}),
+        ("wind", "wind_m_s", 3, {}),
+        ("wind", "wind_speed_km_h", 10.8, {}),
+        ("temp", "temp_f", 68, {}),
+        ("ghi", "ghi_kw_m2", PLAIN["ghi"] / 1000, {}),
+        ("rain", "rain_mm_per_day", 12, {}),
         ("rain", "Precipitation (mm/day)", 12, {}),
         ("rain", "precip (inch)", 0.5 / 25.4, {}),
     ],
 )
 def test_other_columns_and_units_give_the_same_weather(run, old, new, values, settings):
-    hourly = run(PLAIN.drop(columns=old).assign(**{new: values}), **settings).tables["hourly"]
-    assert hourly[INPUTS].to_numpy() == pytest.approx(PLAIN.to_numpy(), rel=1e-3)
+    weather = PLAIN.drop(columns=old).assign(**{new: values})
+    for result in (run(weather, **settings), pv_phes.run(weather=weather, pv_capacity=400, **SITE, **settings)):
+        assert result.tables["hourly"][INPUTS].to_numpy() == pytest.approx(PLAIN.to_numpy(), rel=1e-3)
+
+
+def test_a_pvgis_hourly_series_is_in_utc(run):
+    series = PLAIN.rename(columns={"ghi": "G(i)"}).shift(freq="-110min")
+    assert run(series).tables["hourly"].index.equals(TIMES)
+
+
+def test_pvgis_headings_are_known_in_a_data_frame():
+    result = pv_phes.run(weather=PLAIN.rename(columns={"ghi": "G(h)"}), **SITE)
+    assert result.summary["irradiation_kwh_m2"] == pytest.approx(PLAIN["ghi"].sum() / 1000)
+
+
+def test_a_load_from_python_takes_its_unit_from_its_name():
+    assert pv_phes.run(load=pd.Series(2000.0, TIMES, name="load_kw")).summary["load_mwh"] == pytest.approx(192)
 
 
 @pytest.mark.parametrize(("name", "height"), [("WS2M", 2), ("u2", 2), ("WS50M", 50), ("wind_speed_100m", 100)])
