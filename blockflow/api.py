@@ -11,7 +11,7 @@ import numpy as np
 
 from . import blocks  # noqa: F401  (defines the types that a file can name)
 from .engine.program import Program, build, uncollected
-from .model.errors import BlockflowError, Interrupted, shown
+from .model.errors import BlockflowError, Interrupted, listed, shown
 from .model.graph import Graph
 from .model.settings import Settings, checked_options
 from .model.traces import Traces

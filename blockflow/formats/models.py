@@ -23,7 +23,7 @@ def read_model(
     if simulink.recognises(data) or (path.suffix.lower() in (".slx", ".mdl") and not is_json):
         return simulink.translate(path, data, variables, files=files)
     graph, simulation = json_file.read_document(path, files=files)
-    taken = set()
+    taken: set[str] = set()
     for source in variables:
         if not isinstance(source, Mapping):
             source = simulink.numbers_in(source)

@@ -23,7 +23,7 @@ from .network import Network
 from .propagation import Propagation, library_kind
 from .report import Report
 from .solver import Solver
-from .variables import Source, Supplied, numbers_in
+from .variables import Source, Supplied, model_variables, numbers_in, set_variable
 
 __all__ = ["numbers_in", "recognises", "translate"]
 
@@ -62,14 +62,13 @@ def _translate(
     document: Document, name: str, supplied: Supplied, workspace: Workspace, neighbours: Neighbours, report: Report
 ) -> tuple[Graph, dict[str, Any]]:
     skipped = {"the script of variables": supplied.fill(workspace)}
+    hints = _fill_from_model(document, workspace)
     for callback in _CALLBACKS:
         with report.at(callback):
             skipped[callback] = read_script(document.values.get(callback, ""), callback, workspace)
-    hints = [
+    hints += [
         f"{place} has code that was not run: {listed(map(shown, code), 3)}" for place, code in skipped.items() if code
     ]
-    if document.has_workspace:
-        hints.append("the model has a workspace of its own, in a binary form that cannot be read")
     if source := document.values.get("WSSourceFileName") or document.values.get("DataDictionary"):
         hints.append(f"the model takes variables from {shown(source)}, which was not read")
     network = Network(document.system, workspace, report, neighbours, library_kind)
@@ -78,3 +77,18 @@ def _translate(
     report.refuse(hints)
     report.notices += hints
     return assemble(network, name, report), solver.options
+
+
+def _fill_from_model(document: Document, workspace: Workspace) -> list[str]:
+    """Set the variables of the model's own workspace, which hide those of its callbacks, or say why not."""
+    before = set(workspace.values)
+    if code := document.values.get("WSMATLABCode"):
+        read_script(code, "the model's workspace", workspace)
+    elif document.workspace is not None:
+        try:
+            for name, value in model_variables(document.workspace).items():
+                set_variable(workspace, name, value)
+        except BlockflowError:
+            return ["the model has a workspace of its own, in a form that cannot be read"]
+    workspace.pinned |= workspace.values.keys() - before
+    return []

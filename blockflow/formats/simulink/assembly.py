@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Container
 from contextlib import suppress
+from typing import Any
 
 from ...blocks import Constant, Input
 from ...model.graph import Graph, Subsystem
@@ -72,7 +73,7 @@ class _Assembly:
                 self.place_piece(node)
 
     def place_subsystem(self, node: Node, inside: Level) -> None:
-        options = {}
+        options: dict[str, Any] = {}
         controls = self.ports(inside, *CONTROLS)
         for port in (*controls, *self.ports(inside, "Outport")) if controls else ():
             assert port.piece

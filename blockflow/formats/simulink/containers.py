@@ -6,7 +6,9 @@ import io
 import re
 import zipfile
 import zlib
+from base64 import b64decode
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -76,17 +78,26 @@ class Package:
         parts = {}
         for chunk in body.split(b"__MWOPC_PART_BEGIN__ /")[1:]:
             heading, _, content = chunk.partition(b"\n")
-            parts[heading.decode("latin-1").strip()] = content.strip()
+            name = heading.decode("latin-1").strip()
+            with suppress(ValueError):  # a damaged part is reported as missing, if it is needed
+                parts[name.removesuffix(" BASE64")] = (
+                    b64decode(content) if name.endswith(" BASE64") else content.strip()
+                )
         self.names, self._read = parts, parts.__getitem__
 
-    def part(self, name: str) -> Element:
-        """The root of an XML part."""
+    def raw(self, name: str) -> bytes:
+        """The contents of a part."""
         if name not in self.names:
             raise BlockflowError(f"its part {shown(name)} is missing")
         data = self._read(name)
         self._bytes_left -= len(data)
         if self._bytes_left < 0:
             raise BlockflowError(f"it expands to more than {limits.FILE_BYTES // 2**20} MiB")
+        return data
+
+    def part(self, name: str) -> Element:
+        """The root of an XML part."""
+        data = self.raw(name)
         declared = re.match(rb"<\?xml[^>]*encoding=[\"']([\w-]+)", data)
         try:
             return self._parsed(data.decode(declared[1].decode(), "replace") if declared else data)

@@ -50,6 +50,7 @@ class Entry:
     mask: Mask | None = None
     system: System | None = None
     logged: dict[str, str] = field(default_factory=dict)  # the names of logged signals, by port
+    attachment: bytes = b""  # the signals of a Signal Builder
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Document:
     values: dict[str, str]
     settings: dict[str, str]
     system: System
-    has_workspace: bool
+    workspace: bytes | None  # empty if it has one that cannot be read
 
 
 def read_document(data: bytes) -> Document:
@@ -86,13 +87,14 @@ def read_document(data: bytes) -> Document:
     for group in model.findall("*[P]"):
         if group.tag in ("ModelWorkspace", "SimulationSettings", "EngineSettings"):
             values |= _values(group)
-    has_workspace = "WSMdlFileData" in values or any("modelworkspace" in name.lower() for name in package.names)
+    stored = (package.raw(name) for name in sorted(package.names) if name.startswith("simulink/modelWorkspace"))
+    workspace = next(stored, b"" if "WSMdlFileData" in values else None)
     system = _Reader(package, defaults).system(top, 0)
-    return Document(model.tag, values, values | _settings(package, model), system, has_workspace)
+    return Document(model.tag, values, values | _settings(package, model), system, workspace)
 
 
 def _values(element: Element) -> dict[str, str]:
-    pairs = [*element.findall("P"), *element.findall("InstanceData/P")]
+    pairs = [*element.findall("P"), *element.findall("InstanceData/P"), *element.findall("List/P[@Name='Element']")]
     return element.attrib | {pair.get("Name", ""): pair.text or "" for pair in pairs}
 
 
@@ -157,6 +159,8 @@ class _Reader:
         entry = Entry(kind, name, written, self.defaults.get(kind, {}) | written, _mask(block, written))
         if (inside := block.find("System")) is not None:
             entry.system = self.system(inside, depth + 1)
+        if (data := block.find("P[@Name='SigBuilderData'][@Ref]")) is not None:
+            entry.attachment = self.package.raw(f"simulink/{data.attrib['Ref'].replace(':', '/')}.mxarray")
         for port in map(_values, [*block.findall("Port"), *block.findall("PortProperties/Port")]):
             if port.get("DataLogging") == "on":
                 custom = port.get("DataLoggingName") if port.get("DataLoggingNameMode") == "Custom" else None

@@ -37,6 +37,4 @@ def refusal(entry: Entry) -> str | None:
     if _PHYSICAL.match(source) or entry.kind.startswith(("Simscape", "PMIOPort", "PMComponent")):
         ours = [f"; use blockflow's own {block}" for name, block in _OURS.items() if name in source.lower()]
         return f"the Simscape block {source or entry.kind} is not supported{''.join(ours)}"
-    if entry.values.get("MaskType") == "Sigbuilder block" or "sigbuilder" in entry.values.get("OpenFcn", ""):
-        return "Signal Builder keeps its signals in a binary form that cannot be read; use From Workspace"
     return _KINDS.get(entry.kind)

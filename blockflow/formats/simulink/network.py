@@ -103,6 +103,9 @@ class Network:
                 self.nodes.append(node)
                 if port := CONTROLS.get(node.kind) or _port(node):
                     level.ports.setdefault(port, []).append(node)
+        for port, nodes in level.ports.items():
+            if len(nodes) > 1 and not port.startswith("in"):
+                self.report.problems.append((nodes[1].place, f"several blocks for the port {port} are not supported"))
         level.triggered |= "trigger" in level.ports
         for node in level.nodes.values():
             try:
@@ -121,6 +124,9 @@ class Network:
             return
         if reason := refusal(node.entry):
             raise BlockflowError(reason)
+        if "sigbuilder_block" in node.entry.values.get("OpenFcn", ""):
+            node.kind = "Signal Builder"
+            return
         if node.kind == "Reference":
             self._follow_link(node)
         if node.entry.mask:
@@ -168,7 +174,7 @@ class Network:
         name = next(filter(None, map(values.get, ("ReferencedSubsystem", "ModelNameDialog", "ModelName"))), "")
         document = self.neighbours.document(name)
         if node.kind == "ModelReference":
-            if document.has_workspace or values.get("ParameterArgumentValues") or values.get("Variant") == "on":
+            if document.workspace is not None or values.get("ParameterArgumentValues") or values.get("Variant") == "on":
                 raise BlockflowError("a referenced model with a workspace, arguments or variants is not supported")
             self.report.warnings["it is run as a subsystem, without its own settings and callbacks"].append(node.place)
         return document.system

@@ -37,7 +37,7 @@ class Translator:
 TRANSLATORS: dict[str, Translator] = {}
 
 
-def translates(*kinds: str, timed: bool = False, **defaults: str) -> Callable[[Callable[[Piece], None]], Any]:
+def translates(*kinds: str, timed: bool = False, **defaults: Any) -> Callable[[Callable[[Piece], None]], Any]:
     """Register the translator of some block types. A library link goes by `link:` and its name in the library."""
 
     def register(function: Callable[[Piece], None]) -> Callable[[Piece], None]:
@@ -50,8 +50,11 @@ def translates(*kinds: str, timed: bool = False, **defaults: str) -> Callable[[C
 class Piece:
     """`graph` holds the blocks. Its inputs and outputs have the names of Simulink's ports: in1, out1, state."""
 
-    def __init__(self, node: Node, translator: Translator, solver: Solver, neighbours: Neighbours) -> None:
+    def __init__(
+        self, node: Node, translator: Translator, solver: Solver, neighbours: Neighbours, guessing: bool
+    ) -> None:
         self.node, self.translator, self.solver, self.neighbours = node, translator, solver, neighbours
+        self.guessing = guessing  # whether the sizes of its inputs may still grow
         self.graph = Subsystem()
         self.signals: dict[str, Signal] = {}
         self.records: list[tuple[str, str]] = []  # each name to record, and the output that has its signal
@@ -95,6 +98,14 @@ class Piece:
         for name, values in supported.items():
             if self.has(name) and self.text(name).lower() not in values.lower().split("|"):
                 self.errors.append(BlockflowError(f"{name} = {shown(self.text(name))} is not supported"))
+
+    def assume(self, *names: str) -> None:
+        """Warn of each of these parameters that the file leaves out, since the value it then has is unconfirmed."""
+        for name in names:
+            if not self.has(name):
+                self.warnings.append(
+                    f"the file leaves out {name}, which is taken to be {self.translator.defaults[name]}"
+                )
 
     def ignore(self, *names: str) -> None:
         """Pass over parameters that have no bearing here."""
@@ -226,7 +237,12 @@ class Piece:
         """Take the declared rate, or else that of its inputs, or else that of the blocks it feeds."""
         self.rate = self.declared(name) or self.given()
         if self.rate in (None, CONSTANT) and not self.node.level.triggered:
-            self.rate, self.undecided = self.node.inherited, self.node.inherited is None
+            ports = (
+                level.ports.get(name, []) for level in self.node.level.lineage() for name in ("enable", "ifaction")
+            )
+            enabling = fastest(port.signals.get("out1", Signal()).rate for found in ports for port in found)
+            self.rate = enabling if enabling and enabling.discrete else self.node.inherited
+            self.undecided = self.rate is None
         return self.rate or CONTINUOUS
 
     def clock(self, name: str = "SampleTime") -> Rate | None:

@@ -12,7 +12,7 @@ from .matlab.workspace import Missing
 from .network import Network, Node
 from .piece import TRANSLATORS, Piece
 from .report import Report, one_line
-from .signals import CONSTANT, Rate, fastest
+from .signals import CONSTANT, Misfit, Rate, fastest
 from .solver import Solver
 
 _MOST_VISITS = 100
@@ -44,6 +44,7 @@ class Propagation:
         self.solver, self.neighbours, self.report = solver, neighbours, report
         self.readers: dict[Node, list[Node]] = defaultdict(list)
         self.visits: Counter[Node] = Counter()
+        self.guessing = True
         nodes = []
         for node in (node for node in network.nodes if not node.refused and not node.inside):
             if node.kind in TRANSLATORS:
@@ -52,16 +53,24 @@ class Propagation:
                     self.readers[source].append(node)
             else:
                 report.problems.append((node.place, f"{node.kind} blocks are not supported"))
-        self._settle(self._upstream_first(nodes))
+        order = self._upstream_first(nodes)
+        self._settle(order)
+        self.guessing = False
+        self._settle(order)
         for last_resort in (None, solver.continuous):
             undecided = [node for node in nodes if node.piece and node.piece.undecided]
             for node in undecided:
                 node.inherited = self._downstream_rate(node) or last_resort
             self._settle(undecided)
+        failed = [node for node in network.nodes if not node.inside and (not node.piece or node.piece.errors)]
+        doubtful = set(self._upstream_first([reader for node in failed for reader in self.readers[node]]))
+        # A size can be wrong only because of what failed before it; but of a loop of misfits, all are told.
+        certain = all(node.piece and all(isinstance(error, Misfit) for error in node.piece.errors) for node in failed)
         for node in nodes:
-            self._conclude(node)
+            self._conclude(node, certain or node not in doubtful)
 
     def _upstream_first(self, nodes: list[Node]) -> list[Node]:
+        """These nodes and all that they feed."""
         order, seen = [], set()
         waiting = [(node, False) for node in nodes]
         while waiting:
@@ -91,7 +100,7 @@ class Propagation:
             queued.update(fresh)
 
     def _translated(self, node: Node) -> Piece:
-        piece = Piece(node, TRANSLATORS[node.kind], self.solver, self.neighbours)
+        piece = Piece(node, TRANSLATORS[node.kind], self.solver, self.neighbours, self.guessing)
         try:
             piece.translator.translate(piece)
             check_type(piece)
@@ -115,11 +124,12 @@ class Propagation:
                     rates.append(rate)
         return fastest(rates)
 
-    def _conclude(self, node: Node) -> None:
+    def _conclude(self, node: Node, sized: bool) -> None:
         piece, report = node.piece, self.report
         assert piece
         for error in piece.errors:
-            report.add(node.place, error)
+            if sized or not isinstance(error, Misfit):
+                report.add(node.place, error)
         if piece.errors:
             return
         for text in piece.warnings:

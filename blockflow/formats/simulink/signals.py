@@ -14,6 +14,10 @@ from .matlab.values import Number, number
 Shape = tuple[int, ...]  # a matrix travels as a vector, column after column
 
 
+class Misfit(BlockflowError):
+    """An input has the wrong size or parts, which may only be the fault of a block before it."""
+
+
 @dataclass(frozen=True)
 class Rate:
     """A sample time. The period is 0 for a continuous signal, and infinite for a constant."""

@@ -10,7 +10,7 @@ from typing import Any
 from ...model.errors import BlockflowError, shown
 from .matlab.values import Number, number
 from .matlab.workspace import Workspace
-from .network import Node
+from .network import CONTROLS, Node
 from .report import Report
 from .signals import CONTINUOUS, Rate, fastest, rate_of
 
@@ -104,6 +104,8 @@ class Solver:
 
 def _declared(node: Node) -> list[Rate]:
     """The sample times that a block brings to the choice of an automatic step."""
+    if node.kind in (*CONTROLS, "Scope"):  # theirs is not in use
+        return []
     values = node.entry.values
     texts = [values[name] for name in _SAMPLE_TIMES if name in values]
     if node.kind == "DiscretePulseGenerator" and values.get("PulseType") == "Time based":

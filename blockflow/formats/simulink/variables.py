@@ -36,27 +36,26 @@ class Supplied:
 
     def fill(self, workspace: Workspace) -> list[str]:
         """Set the variables for good, and return the statements of scripts that were passed over."""
-        scripts = [source for source in self.sources if isinstance(source, tuple)]
         last_script = max((i for i, source in enumerate(self.sources) if isinstance(source, tuple)), default=-1)
         # What overrides a script is set before it, so that the script's other variables follow.
-        overrides = {name: value for source in self.sources[last_script + 1 :] for name, value in dict(source).items()}
+        later = (source for source in self.sources[last_script + 1 :] if isinstance(source, Mapping))
+        overrides = {name: value for source in later for name, value in source.items()}
         formulas = {name: value for name, value in overrides.items() if isinstance(value, str)}
         for name, value in overrides.items():
-            _set(workspace, name, value)
+            set_variable(workspace, name, value)
         workspace.pinned = {name for name in overrides if not isinstance(workspace.values.get(name), str)}
         skipped = []
-        for source in self.sources[: last_script + 1] if scripts else ():
+        for source in self.sources[: last_script + 1]:
             if isinstance(source, tuple):
                 skipped += read_script(*source, workspace)
             else:
                 for name, value in source.items():
-                    _set(workspace, name, value)
+                    set_variable(workspace, name, value)
         for name, value in formulas.items():
-            _set(workspace, name, value)
+            set_variable(workspace, name, value)
         workspace.pinned |= {
             name for name, value in workspace.values.items() if not isinstance(value, Unknown | dict)
         } | {name for name in workspace.symbols if "." in name}
-        workspace.read &= overrides.keys() if scripts else set()
         return skipped
 
 
@@ -67,7 +66,8 @@ def numbers_in(path: PathLike) -> dict[str, Any]:
     return {symbol.name: number(symbol.definition.data).plain("either") for symbol in workspace.symbols.values()}
 
 
-def _set(workspace: Workspace, name: Any, value: Any) -> None:
+def set_variable(workspace: Workspace, name: Any, value: Any) -> None:
+    """Set a variable to a value from Python or from a file."""
     if not isinstance(name, str):
         raise BlockflowError(f"the name of a variable must be text, not {shown(name)}")
     # No model can ask for any other name, and `K.gain` beside a number K is a block's parameter.
@@ -115,7 +115,7 @@ def _system(value: Any) -> Any:
     """A scipy.signal or python-control system."""
     period = -1 if value.dt is True else value.dt or 0
     if hasattr(value, "A"):
-        return systems.ss(*(np.asarray(getattr(value, name)) for name in "ABCD"), period)
+        return systems.ss(*map(np.asarray, (value.A, value.B, value.C, value.D)), period=period)
     if hasattr(value, "num") and np.size(value.num[0]) * np.size(value.den[0]) and np.squeeze(value.num).ndim < 2:
         return systems.tf(np.squeeze(value.num), np.squeeze(value.den), period)
     return Unknown("only state spaces, and transfer functions of one input and output, are supported")
@@ -144,18 +144,39 @@ def _read(path: PathLike) -> Mapping[str, Any] | tuple[str, str]:
     return data
 
 
+def read_array(data: bytes) -> Any:
+    """The value in an .mxarray part, which is one nameless variable of a MAT-file without the heading."""
+    length = int.from_bytes(data[12:16], "little" if data[2:4] == b"IM" else "big")
+    variables = _variables(b"MATLAB".ljust(124) + data[:4] + data[8 : 16 + length], "its binary data")
+    return variables.get("__function_workspace__")  # SciPy's name for a nameless variable
+
+
+def model_variables(data: bytes) -> dict[str, Any]:
+    """The variables in a model's own workspace."""
+    value = read_array(data)
+    items = value if isinstance(value, list) else [value]
+    if all(isinstance(item, dict) and isinstance(item.get("Name"), _Text) and "Value" in item for item in items):
+        return {item["Name"].text: item["Value"] for item in items}
+    if not isinstance(value, dict):
+        raise BlockflowError("its binary data has an unknown form")
+    return value
+
+
 def read_mat(path: PathLike) -> dict[str, Any]:
     """The variables in a .mat file of version 4 to 7."""
+    return {name: value for name, value in _variables(read_bytes(path), path).items() if not name.startswith("__")}
+
+
+def _variables(data: bytes, path: PathLike) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    data = read_bytes(path)
     if data.startswith(b"MATLAB 7.3"):
         raise BlockflowError(f"{path} is a version 7.3 MAT-file; save it with save(..., '-v7')")
     try:
         _check_expansion(data)
         with warnings.catch_warnings(action="ignore"):
             contents = loadmat(io.BytesIO(data))
-        return {name: _from_mat(value) for name, value in contents.items() if not name.startswith("__")}
+        return {name: _from_mat(value) for name, value in contents.items()}
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise BlockflowError(f"cannot read {path} as a MAT-file: {error}") from None
 

@@ -14,7 +14,7 @@ from ....model.errors import BlockflowError, shown
 from ..matlab.terms import Term, call, compared
 from ..matlab.values import check_size, combined, number
 from ..piece import Piece, translates
-from ..signals import Shape, Signal
+from ..signals import Misfit, Shape, Signal
 from .routing import picked, places
 
 
@@ -72,19 +72,21 @@ def _inverse(piece: Piece, end: str, shape: Shape) -> tuple[str, Shape]:
     if math.prod(shape) == 1:
         return piece.add(blocks.Product(operations="/"), end), shape
     if len(shape) != 2 or shape[0] != shape[1]:
-        raise BlockflowError(f"a signal of size {list(shape)} has no inverse")
+        raise Misfit(f"a signal of size {list(shape)} has no inverse")
     return piece.add(blocks.MatrixInverse(rows=shape[0]), end), shape
 
 
 def _matrix_product(piece: Piece, left: tuple[str, Shape], right: tuple[str, Shape]) -> tuple[str, Shape]:
     (first, a), (second, b) = left, right
+    if piece.guessing:  # in a loop, what looks like a scalar so far is more likely a vector that fits
+        a, b = (b[:1] if a == (1,) and len(b) == 2 else a), (a[1:] if b == (1,) and len(a) == 2 else b)
     if math.prod(a) == 1 or math.prod(b) == 1:
         return piece.add(blocks.Product(), first, second), max(a, b, key=math.prod)
     # A vector is a row or a column, whichever fits.
     rows, inner = a if len(a) == 2 else (1, a[0]) if a[0] == b[0] else (a[0], 1)
     wanted, columns = b if len(b) == 2 else (b[0], 1) if b[0] == inner else (1, b[0])
     if inner != wanted:
-        raise BlockflowError(f"signals of sizes {list(a)} and {list(b)} cannot be multiplied as matrices")
+        raise Misfit(f"signals of sizes {list(a)} and {list(b)} cannot be multiplied as matrices")
     shape = (rows * columns,) if 1 in (len(a), len(b)) and 1 in (rows, columns) else (rows, columns)
     return piece.add(blocks.MatrixProduct(rows=rows, inner=inner, columns=columns), first, second), shape
 
@@ -110,10 +112,9 @@ def gain(piece: Piece) -> None:
             unit = number(np.eye(kept))
             matrix = combined(np.kron, *((unit, matrix) if form == "left" else (matrix, unit)))
     if signal.width != matrix.shape[1] and "in1" in piece.node.feeds:
-        if 1 in matrix.shape and signal.width in (1, matrix.size):  # a list from JSON has no orientation
-            matrix, shape = matrix.arranged(np.transpose), (inner,)
-        else:
-            piece.errors.append(BlockflowError(f"its gain needs {inner} inputs, but it is fed {signal.width}"))
+        piece.errors.append(
+            Misfit(f"its gain is {factor.shape[0]}×{factor.shape[1]}, but its input has {signal.width}")
+        )
     piece.output(piece.add(blocks.MatrixGain(gain=matrix.plain("matrix")), piece.input()), shape)
 
 

@@ -74,8 +74,15 @@ def integrator(piece: Piece) -> None:
 @translates(
     "SecondOrderIntegrator",
     timed=True,
-    **{"ICX": "0", "ICDXDT": "0", "ICSourceX": "internal", "ICSourceDXDT": "internal", "ShowOutput": "both"},
-    **{"UpperLimitX": "inf", "LowerLimitX": "-inf", "UpperLimitDXDT": "inf", "LowerLimitDXDT": "-inf"},
+    ICX="0",
+    ICDXDT="0",
+    ICSourceX="internal",
+    ICSourceDXDT="internal",
+    ShowOutput="both",
+    UpperLimitX="inf",
+    LowerLimitX="-inf",
+    UpperLimitDXDT="inf",
+    LowerLimitDXDT="-inf",
     ExternalReset="none",
 )
 def second_order_integrator(piece: Piece) -> None:
@@ -162,6 +169,7 @@ def transport_delay(piece: Piece) -> None:
 )
 def variable_delay(piece: Piece) -> None:
     _delay_options(piece)
+    piece.assume("VariableDelayType")
     piece.choice("VariableDelayType", {"Variable time delay": None})
     if piece.continuous():
         piece.warnings.append("it holds its input between steps, where Simulink interpolates")

@@ -28,8 +28,8 @@ def _held(piece: Piece, timing: dict[str, Any]) -> str:
     return piece.add(blocks.ZeroOrderHold(**timing), piece.input())
 
 
-def _step(piece: Piece) -> Rate:
-    if not (rate := piece.clock()):
+def _step(piece: Piece, name: str = "SampleTime") -> Rate:
+    if not (rate := piece.clock(name)):
         raise BlockflowError("it is not supported inside a triggered subsystem")
     return rate
 
@@ -100,7 +100,10 @@ def tapped_delay(piece: Piece) -> None:
 @translates(
     "DiscreteIntegrator",
     timed=True,
-    **{"IntegratorMethod": "Integration: Forward Euler", "gainval": "1", "SampleTime": "1", **INTEGRATOR},
+    IntegratorMethod="Integration: Forward Euler",
+    gainval="1",
+    SampleTime="1",
+    **INTEGRATOR,
     InitialConditionSetting="Output",
 )
 def discrete_integrator(piece: Piece) -> None:
@@ -206,3 +209,41 @@ def detect(piece: Piece) -> None:
         now = piece.add(blocks.Compare(operator=_EDGES[name], value=0), now)
     last = _delayed(piece, now, piece.each("vinit"), timing)
     truth(piece, piece.formula(lambda u, before: compared(u, _CHANGES.get(name, ">"), before), now, last))
+
+
+def _along(piece: Piece, start: str, newest: str, earlier: str, rate: Rate) -> None:
+    """A line from `start` at each tick, whose slope is that between the last two samples."""
+    time = piece.add(blocks.Ramp())
+    ends = start, newest, earlier, time, piece.add(blocks.ZeroOrderHold(**rate.options()), time), rate.step()
+    line = piece.formula(lambda y, u, v, now, tick, period: y + (u - v) * (now - tick) / period, *ends)
+    piece.source(line, rate=piece.solver.continuous)
+
+
+@translates("link:First-Order Hold", timed=True, Ts="1")
+def extrapolating_hold(piece: Piece) -> None:
+    rate = _step(piece, "Ts")
+    newest = _held(piece, rate.options())
+    _along(piece, newest, newest, _delayed(piece, newest, number(0), rate.options()), rate)
+
+
+@translates("FirstOrderHold", timed=True, InitialOutput="0", OutputAlgorithm="Slow")
+def first_order_hold(piece: Piece) -> None:
+    piece.ignore("AllowContinuousInput", "ErrorTolerance")
+    slow, rate = piece.choice("OutputAlgorithm", {"Slow": True, "Fast": False}), _step(piece)
+    newest = _held(piece, rate.options())
+    earlier = _delayed(piece, newest, piece.each("InitialOutput"), rate.options())
+    way = "goes in a line to each sample during the period after it" if slow else "extends the last two samples"
+    piece.warnings.append(f"Simulink's exact rule for it is not published; here it {way}, and is never reset")
+    _along(piece, earlier if slow else newest, newest, earlier, rate)
+
+
+@translates("link:Rate Limiter Dynamic", timed=True)
+def dynamic_rate_limiter(piece: Piece) -> None:
+    rate = _step(piece)
+    last = _delayed(piece, None, number(0), rate.options())
+    held = [piece.add(blocks.ZeroOrderHold(**rate.options()), end) for end in piece.inputs(3)]
+    end = piece.formula(
+        lambda up, u, low, y, h: y + call("min", call("max", u - y, low * h), up * h), *held, last, rate.step()
+    )
+    piece.graph.connect(end, last)
+    piece.output(end)

@@ -16,6 +16,7 @@ from ..matlab.syntax import Tree, names, parse
 from ..matlab.terms import Term, call, compared, term
 from ..matlab.values import number
 from ..piece import Piece, translates
+from ..signals import Misfit
 from .arithmetic import signed_power
 from .routing import picked
 
@@ -81,9 +82,9 @@ class _Formula:
                 return _OPERATORS[symbol.lstrip(".")](self.term(left), self.term(right))
         if self.inputs.keys() & set(names(tree)):
             raise BlockflowError(f"its formula uses {', '.join(names(tree))} in a way that is not supported")
-        if (value := number(self.piece.node.workspace.evaluate(tree))).size != 1:
+        if (constant := number(self.piece.node.workspace.evaluate(tree))).size != 1:
             raise BlockflowError(f"{', '.join(names(tree))} must be one number in its formula")
-        return term(value.formulas().item())
+        return term(constant.formulas().item())
 
     def element(self, port: int, index: int) -> Term:
         return self.elements.setdefault((port, index), Term(f"in{len(self.elements) + 1}"))
@@ -95,7 +96,7 @@ class _Formula:
         for port, index in self.elements:
             width, end = piece.signal(port).width, piece.input(port)
             if not 1 <= index <= width and f"in{port}" in piece.node.feeds:
-                piece.errors.append(BlockflowError(f"it reads element {index} of an input of width {width}"))
+                piece.errors.append(Misfit(f"it reads element {index} of an input of width {width}"))
             ends.append(end if width == 1 else picked(piece, end, np.array([min(max(index, 1), width) - 1])))
         for formula in formulas:
             piece.output(piece.formula(lambda *_, formula=formula: formula, *ends), (1,))

@@ -75,6 +75,7 @@ def zero_pole(piece: Piece) -> None:
 
 @translates("DiscreteZeroPole", timed=True, Zeros="[1]", Poles="[0 0.5]", Gain="1", SampleTime="1")
 def discrete_zero_pole(piece: Piece) -> None:
+    piece.assume("SampleTime")
     piece.through(blocks.DiscreteZeroPole(**_roots(piece), **piece.ticks()))
 
 
@@ -109,6 +110,7 @@ def state_space(piece: Piece) -> None:
     piece.ignore("Realization", "AllowTunableDMatrix")
     matrices, initial = [piece.number(name) for name in "ABCD"], piece.number("InitialCondition", "X0")
     sampled = piece.node.kind == "DiscreteStateSpace"
+    piece.assume(*["SampleTime"] * sampled)
     _system(piece, matrices, initial, piece.clock() if sampled else piece.continuous(), sampled)
 
 

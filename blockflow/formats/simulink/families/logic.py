@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import re
 
 import numpy as np
 
 from .... import blocks
 from ....model.errors import BlockflowError
-from ..matlab.terms import call, compared
+from ..matlab.terms import compared
 from ..matlab.values import number
 from ..piece import Piece, translates
 from ..signals import Shape
@@ -85,8 +84,11 @@ def manual_switch(piece: Piece) -> None:
 
 @translates(
     "MultiPortSwitch",
-    **{"Inputs": "3", "DataPortOrder": "One-based contiguous", "DataPortIndices": "{1,2,3}"},
-    **{"DataPortForDefault": "Last data port", "DiagnosticForDefault": "Error"},
+    Inputs="3",
+    DataPortOrder="One-based contiguous",
+    DataPortIndices="{1,2,3}",
+    DataPortForDefault="Last data port",
+    DiagnosticForDefault="Error",
 )
 def multiport_switch(piece: Piece) -> None:
     piece.ignore("Inputs", "DataPortIndices", "AllowDiffInputSizes")
@@ -106,12 +108,9 @@ def multiport_switch(piece: Piece) -> None:
             raise BlockflowError("DataPortIndices is empty")
         count, first = len(cases), 1
         pairs = [(item, port) for port, items in enumerate(cases, 1) for item in items]
-        index = piece.formula(
-            lambda u: functools.reduce(lambda rest, p: call("where", compared(u, "==", p[0]), p[1], rest), pairs, 0),
-            index,
-        )
+        index = piece.formula(lambda u: sum(port * compared(u, "==", item) for item, port in pairs), index)
     else:
-        count = piece.count("Inputs")
+        count = piece.count("Inputs") if piece.has("Inputs") else max(len(piece.node.feeds) - 1 - extra, 1)
     choices, shape = piece.inputs(1 + count + extra)[1:], None
     if len(choices) == 1:  # an index into one vector
         width, shape = piece.signal(2).width, piece.signal().shape
@@ -120,3 +119,20 @@ def multiport_switch(piece: Piece) -> None:
         choices.pop()
     block = blocks.MultiportSwitch(inputs=len(choices), first_index=first, outside="error" if strict else "last")
     piece.output(piece.add(block, index, *choices), shape)
+
+
+@translates("HitCross", HitCrossingOffset="0", HitCrossingDirection="either", ShowOutputPort="on")
+def hit_crossing(piece: Piece) -> None:
+    piece.only(HitCrossingOutputType="Signal")
+    direction = piece.choice("HitCrossingDirection", {name: name for name in ("rising", "falling", "either")})
+    excess = piece.formula(lambda u, offset: u - offset, piece.input(), piece.each("HitCrossingOffset"))
+    count = piece.add(blocks.CrossingCounter(direction=direction), excess)
+    if not piece.flag("ShowOutputPort"):
+        return
+    rate = piece.given()
+    step = rate if rate and rate.discrete else piece.solver.step
+    before = piece.add(blocks.Delay(delay=step.step().plain() if step else piece.solver.span * 1e-9), count)
+    piece.warnings.append(
+        "its output is 1 for a moment from each crossing, but not while the input rests on the offset"
+    )
+    truth(piece, piece.add(blocks.Compare(), count, before))

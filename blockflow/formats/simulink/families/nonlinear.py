@@ -24,6 +24,7 @@ def dynamic_saturation(piece: Piece) -> None:
 
 @translates("DeadZone", LowerValue="-0.5", UpperValue="0.5")
 def dead_zone(piece: Piece) -> None:
+    piece.assume("LowerValue", "UpperValue")
     piece.through(blocks.DeadZone(**piece.plain(lower="LowerValue", upper="UpperValue")))
 
 

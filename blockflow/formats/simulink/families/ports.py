@@ -11,6 +11,7 @@ from ..matlab.terms import Term, call, compared
 from ..network import Node
 from ..piece import Piece, translates
 from ..signals import fastest, widest
+from .routing import member, picked
 from .sinks import record
 from .tables import model_input
 
@@ -20,8 +21,9 @@ _HELD = {"held": "hold", "reset": "reset"}
 def _any_port(piece: Piece) -> None:
     """What a port declares about its signal is only checked by Simulink, and changes nothing."""
     piece.ignore("OutDataTypeStr", "PortDimensions", "VarSizeSig", "SamplingMode", "BusOutputAsStruct", "BusObject")
+    piece.ignore("IsBusElementPort", "IsComposite", "PortName", "Element")
     piece.ignore("UseBusObject", "Interpolate", "SignalName", "StorageClass", "BusVirtuality", "EnsureOutportIsVirtual")
-    piece.only(SignalType="auto|real", IsBusElementPort="off", IsComposite="off", OutputFunctionCall="off")
+    piece.only(SignalType="auto|real", OutputFunctionCall="off")
     if piece.node.kind.endswith(("port", "Shadow")) and not piece.node.number:
         raise BlockflowError("its port number must be a whole number from 1")
 
@@ -31,7 +33,10 @@ def inport(piece: Piece) -> None:
     _any_port(piece)
     piece.only(LatchByDelayingOutsideSignal="off", LatchInput="off")
     piece.ignore("LatchByCopyingInsideSignal", "LatchInputForFeedbackSignals")
-    if piece.node.level.owner:
+    if piece.node.level.owner and piece.has("Element") and piece.text("Element"):
+        indices, part = member(piece.signal(), piece.text("Element"))
+        piece.output(picked(piece, piece.input(), indices), part)
+    elif piece.node.level.owner:
         piece.output(piece.input(), piece.signal())
     else:
         model_input(piece)
@@ -41,7 +46,7 @@ def inport(piece: Piece) -> None:
 def outport(piece: Piece) -> None:
     _any_port(piece)
     piece.ignore("InitialOutput", "OutputWhenDisabled", "SourceOfInitialOutputValue", "OutputWhenUnconnectedValue")
-    piece.only(OutputWhenUnconnected="off")
+    piece.only(OutputWhenUnconnected="off", Element="")
     level = piece.node.level
     if not level.owner:
         record(piece, piece.node.place)

@@ -13,7 +13,7 @@ from .... import blocks
 from ....model.errors import BlockflowError, shown, unknown
 from ..matlab.values import number
 from ..piece import Piece, translates
-from ..signals import Signal, fastest
+from ..signals import Misfit, Signal, fastest
 
 
 def places(signal: Signal, first: int = 0) -> np.ndarray:
@@ -81,9 +81,7 @@ def demux(piece: Piece) -> None:
     widths = [next(shares) if width == -1 else width for width in widths]
     fits = min(widths, default=0) > 0 and sum(widths) == signal.width
     if not fits:  # its outputs are still made, since in a loop its input may be as wide as it should once they are
-        piece.errors.append(
-            BlockflowError(f"an input of width {signal.width} cannot be split as {piece.text('Outputs')}")
-        )
+        piece.errors.append(Misfit(f"an input of width {signal.width} cannot be split as {piece.text('Outputs')}"))
         widths = [max(width, 1) for width in widths]
     uneven = {"widths": widths} if len(set(widths)) > 1 else {}
     name = piece.add(blocks.Demux(outputs=len(widths), **uneven), piece.input())
@@ -91,20 +89,20 @@ def demux(piece: Piece) -> None:
         piece.output(f"{name}.out{index + 1}", Signal((last - first,), signal.rate_within(first, last)))
 
 
-def _member(bus: Signal, path: str, first: int = 0) -> tuple[np.ndarray, Signal]:
+def member(bus: Signal, path: str, first: int = 0) -> tuple[np.ndarray, Signal]:
     """Where a named signal lies in a bus, and that signal."""
     for name, part in bus.parts:
         if name == path:
             return places(part, first), replace(part, name=name)
         if path.startswith(name + "."):
-            return _member(part, path[len(name) + 1 :], first)
+            return member(part, path[len(name) + 1 :], first)
         first += part.width
-    raise BlockflowError(unknown("bus signal", path, (name for name, _ in bus.parts)))
+    raise Misfit(unknown("bus signal", path, (name for name, _ in bus.parts)))
 
 
 @translates("BusSelector", timed=True, OutputSignals="signal1,signal2")
 def bus_selector(piece: Piece) -> None:
-    members = [_member(piece.signal(), path) for path in piece.text("OutputSignals").split(",")]
+    members = [member(piece.signal(), path) for path in piece.text("OutputSignals").split(",")]
     if piece.flag("OutputAsBus") | piece.flag("MuxedOutput"):
         indices = np.concatenate([indices.ravel("F") for indices, _ in members])
         parts = tuple((part.name, part) for _, part in members)
@@ -118,9 +116,9 @@ def bus_assignment(piece: Piece) -> None:
     bus, paths = piece.signal(), piece.text("AssignedSignals").split(",")
     indices, first = np.arange(bus.width), bus.width
     for index, path in enumerate(paths, 2):
-        wanted, given = _member(bus, path)[0].ravel("F"), piece.signal(index).width
+        wanted, given = member(bus, path)[0].ravel("F"), piece.signal(index).width
         if given != wanted.size:
-            raise BlockflowError(f"{shown(path)} has {wanted.size} elements, but is assigned {given}")
+            raise Misfit(f"{shown(path)} has {wanted.size} elements, but is assigned {given}")
         indices[wanted], first = first + np.arange(given), first + given
     piece.output(picked(piece, _joined(piece, len(paths) + 1), indices), bus.at(piece.given()))
 
@@ -143,7 +141,7 @@ def concatenate(piece: Piece) -> None:
     try:
         indices = np.concatenate([part.reshape(len(part), -1) for part in parts], axis)
     except ValueError:
-        raise BlockflowError("the sizes of its inputs do not fit together") from None
+        raise Misfit("the sizes of its inputs do not fit together") from None
     end = _joined(piece, count)
     piece.output(end if (np.diff(indices.ravel("F")) == 1).all() else picked(piece, end, indices), indices.shape)
 
@@ -157,7 +155,7 @@ def reshape(piece: Piece) -> None:
     shape = piece.choice("OutputDimensionality", {**shapes, "Customize": ()})
     shape = shape or tuple(piece.number("OutputDimensions").integers())
     if math.prod(shape) != width or min(shape, default=0) < 1 or len(shape) > 2:
-        raise BlockflowError(f"an input of width {width} cannot take the shape {list(shape)}")
+        raise Misfit(f"an input of width {width} cannot take the shape {list(shape)}")
     piece.output(piece.input(), shape)
 
 
@@ -195,9 +193,7 @@ def selector(piece: Piece) -> None:
         if option != "Select all":
             indices = np.array(number(piece.node.workspace.evaluate(text)).integers(), dtype=int) - base
             if not indices.size or indices.min() < 0 or indices.max() >= table.shape[axis]:
-                piece.errors.append(
-                    BlockflowError(f"the indices {shown(text)} do not fit {table.shape[axis]} elements")
-                )
+                piece.errors.append(Misfit(f"the indices {shown(text)} do not fit {table.shape[axis]} elements"))
             table = table.take(indices, axis, mode="clip")
     piece.output(picked(piece, piece.input(), table), table.shape)
 

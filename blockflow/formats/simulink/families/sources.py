@@ -8,13 +8,14 @@ import zlib
 import numpy as np
 
 from .... import blocks
-from ....model.errors import BlockflowError
+from ....model.errors import BlockflowError, shown
 from ..matlab.functions import FUNCTIONS
 from ..matlab.terms import call
 from ..matlab.values import Number, combined, joined, number
 from ..piece import Piece, translates
 from ..signals import CONSTANT, Rate, shape_of
 from .datatypes import converted, output_type
+from .lookup import OLD_METHODS, table
 
 _NOISE = "its random numbers have the same statistics as Simulink's, but they are not the same numbers"
 
@@ -71,7 +72,12 @@ def _ticking(piece: Piece) -> Rate:
     timed=True,
     SineType="Time based",
     TimeSource="Use simulation time",
-    **{"Amplitude": "1", "Bias": "0", "Frequency": "1", "Phase": "0", "Samples": "10", "Offset": "0"},
+    Amplitude="1",
+    Bias="0",
+    Frequency="1",
+    Phase="0",
+    Samples="10",
+    Offset="0",
 )
 def sine(piece: Piece) -> None:
     piece.ignore("Frequency", "Phase", "Samples", "Offset")
@@ -115,7 +121,11 @@ def signal_generator(piece: Piece) -> None:
     "DiscretePulseGenerator",
     timed=True,
     PulseType="Sample based",
-    **{"Amplitude": "1", "Period": "2", "PulseWidth": "1", "PhaseDelay": "0", "SampleTime": "1"},
+    Amplitude="1",
+    Period="2",
+    PulseWidth="1",
+    PhaseDelay="0",
+    SampleTime="1",
 )
 def pulse(piece: Piece) -> None:
     piece.only(TimeSource="Use simulation time")
@@ -157,8 +167,8 @@ def _count(piece: Piece, highest: Number) -> str:
 def stair(piece: Piece) -> None:
     values = piece.number("OutValues")
     listed = joined([values.arranged(np.ravel), 0], 1)  # a table needs two points
-    table = blocks.Lookup1D(points=list(range(listed.size)), values=listed.plain(), method="previous")
-    piece.output(piece.add(table, _count(piece, number(values.size - 1))))
+    steps = blocks.Lookup1D(points=list(range(listed.size)), values=listed.plain(), method="previous")
+    piece.output(piece.add(steps, _count(piece, number(values.size - 1))))
 
 
 @translates("link:Counter Limited", timed=True, uplimit="7", tsamp="-1")
@@ -198,3 +208,31 @@ def white_noise(piece: Piece) -> None:
     if not rate or not rate.discrete:
         raise BlockflowError("its sample time must be above 0")
     _noise(piece, blocks.Noise, seed, deviation=FUNCTIONS["sqrt"](power / rate.step()))
+
+
+@translates("StringConstant", timed=True, String='"Hello!"')
+def string_constant(piece: Piece) -> None:
+    if not isinstance(text := piece.value("String"), str):
+        raise BlockflowError("its String must be text")
+    piece.ignore("OutDataTypeStr")
+    code = zlib.crc32(text.encode(errors="replace")) % 1_000_000
+    piece.warnings.append(f"signals are numbers here, so the text {shown(text)} is {code}")
+    piece.rate = CONSTANT
+    piece.output(piece.add(blocks.Constant(value=code)))
+
+
+@translates(
+    "link:Repeating Sequence Interpolated",
+    timed=True,
+    OutValues="[3 1 4 2 1].'",
+    TimeValues="[0 0.1 0.5 0.6 1].'",
+    tsamp="0.01",
+    LookUpMeth="Interpolation-Use End Values",
+)
+def interpolated_sequence(piece: Piece) -> None:
+    times, values, rate = piece.number("TimeValues"), piece.number("OutValues"), piece.clock("tsamp")
+    if not rate or not times.size:
+        raise BlockflowError("it needs times, and cannot be in a triggered subsystem")
+    last = number(math.floor(times.fixed().real.max() / rate.step().scalar() + 1e-9))
+    time = piece.add(blocks.Gain(gain=rate.period), _count(piece, last))
+    piece.output(table(piece, [times], values, *piece.choice("LookUpMeth", OLD_METHODS), [time]))

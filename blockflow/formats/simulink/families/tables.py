@@ -12,7 +12,7 @@ from ..matlab.syntax import parse
 from ..matlab.values import number
 from ..piece import Piece, translates
 from ..signals import CONSTANT
-from ..variables import read_mat
+from ..variables import read_array, read_mat
 
 _AFTER = {"Extrapolation": "extrapolate", "Setting to zero": "zero", "Holding final value": "hold"}
 _OUTSIDE = {"Linear extrapolation": "extrapolate", "Ground value": "zero"}
@@ -28,7 +28,7 @@ def _samples(data: Any) -> tuple[np.ndarray, np.ndarray]:
         return table[:, 0], table[:, 1:]
     signals = data.get("signals")
     times, values = data.get("time", data.get("Time")), signals.get("values") if isinstance(signals, dict) else None
-    if times is None or (values := values or data.get("Data")) is None:
+    if times is None or (values := data.get("Data") if values is None else values) is None:
         raise BlockflowError("its data must be a matrix, a timeseries, or a struct with time and signals.values")
     times, values = _real(times).ravel(), _real(values)
     values = values.T if len(values) == 1 and len(times) != 1 else values
@@ -79,7 +79,10 @@ def _zero(piece: Piece, why: str, width: int = 1) -> None:
 @translates(
     "FromWorkspace",
     timed=True,
-    **{"VariableName": "simin", "Interpolate": "on", "OutputAfterFinalValue": "Extrapolation", "SampleTime": "0"},
+    VariableName="simin",
+    Interpolate="on",
+    OutputAfterFinalValue="Extrapolation",
+    SampleTime="0",
 )
 def from_workspace(piece: Piece) -> None:
     data, linear = piece.value("VariableName"), piece.flag("Interpolate")
@@ -138,3 +141,23 @@ def model_input(piece: Piece) -> None:
         first = sum(size for node, size in widths.items() if node.number <= place)
         rows = rows[:, first : first + width]
     _play(piece, times, rows, linear, *["extrapolate" if linear else "zero"] * 2)
+
+
+@translates("Signal Builder", timed=True)
+def signal_builder(piece: Piece) -> None:
+    piece.ignore(*piece.node.entry.written)
+    system = piece.node.entry.system
+    player = next((entry for entry in system.entries.values() if entry.attachment), None) if system else None
+    data = read_array(player.attachment) if player else None
+    if not player or not isinstance(data, dict) or not isinstance(data.get("dataSet"), dict):
+        raise BlockflowError("Signal Builder is supported only with one group of signals, and in an .slx file")
+    after = _AFTER.get(player.values.get("OutputAfterFinalValue", "Extrapolation"))
+    if not after or player.values.get("SampleTime", "0") != "0" or player.values.get("Interpolate") == "off":
+        raise BlockflowError("a Signal Builder that is sampled or repeats is not supported")
+    channels = data.get("channels")
+    for channel in channels if isinstance(channels, list) else [channels]:
+        if not isinstance(channel, dict):
+            raise BlockflowError("its signals cannot be read")
+        _play(
+            piece, *_samples({"Time": channel.get("xData"), "Data": channel.get("yData")}), True, "extrapolate", after
+        )

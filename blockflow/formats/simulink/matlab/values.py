@@ -129,7 +129,8 @@ def number(value: Any) -> Number:
         return value
     if isinstance(value, int | float | complex | np.ndarray | np.generic):
         return Number(_tidy(value))
-    kind = {str: f"the text {shown(value)}", dict: "a struct", list: "a cell array"}.get(type(value), "a system")
+    kinds: dict[type, str] = {str: f"the text {shown(value)}", dict: "a struct", list: "a cell array"}
+    kind = kinds.get(type(value), "a system")
     raise BlockflowError(f"a number is needed, not {kind}")
 
 
