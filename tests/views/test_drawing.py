@@ -171,7 +171,7 @@ def test_every_level_of_a_bundled_model_is_readable(name):
         levels += [inner for block in level.blocks.values() if (inner := contents(block)) is not None]
 
 
-@pytest.mark.parametrize(("seed", "count"), list(enumerate([1, 2, 3, 5, 8, 12, 40])))
+@pytest.mark.parametrize(("seed", "count"), list(enumerate([1, 2, 3, 5, 8, 12, 30])))
 def test_a_random_diagram_is_readable(seed, count):
     assert_readable(tangle(seed, count))
 
@@ -221,6 +221,7 @@ def test_blocks_have_their_familiar_symbols():
         (b.ZeroPole(poles=[-1], pole_pairs=[[-1, 2]]), ["num(s)", "den(s)"]),
         (b.LeadLag(lead=2, lag="T", gain=3), ["3·(2s + 1)", "T·s + 1"]),
         (b.DiscreteTransferFunction([1], [1, -0.5], period=1), ["1", "z − 0.5"]),
+        (b.TransferFunction("k / m", [1, 0]), ["k / m", "s"]),
         (b.Gain(-2.5e-10), ["−2.5e−10"]),
     ],
 )

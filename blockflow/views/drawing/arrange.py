@@ -10,8 +10,9 @@ from .nodes import Sheet
 from .router import Board
 from .stored import Stored
 
-_ROOM = (0, 1, 3, 8)  # spare tracks between neighbours, at each attempt
+_ROOM = (0, 2, 4, 8)  # spare tracks between neighbours, at each attempt
 _LAYOUTS, _EFFORT = 10, 600  # the most layouts to compare, and the most pins in all of them
+_SEARCH = 12_000_000  # cells that the router may search before it stops improving wires
 _FINALISTS = 2  # layouts whose wires are improved before choosing
 
 
@@ -20,20 +21,21 @@ def arranged(sheet: Sheet) -> Sheet:
     blocks = [node for node in sheet.nodes if node.face.outline != "flag"]
     if not sheet.nodes:
         return sheet
-    if 2 * sum(bool(node.stored) for node in blocks) > len(blocks):
-        boards = [_routed(sheet, Stored(sheet).place)]
-    else:
-        count = min(_LAYOUTS, len(blocks), _EFFORT // (1 + sum(len(node.pins) for node in sheet.nodes)))
-        trials = [copy.deepcopy(sheet) for _ in range(count)] or [sheet]
-        boards = [_routed(trial, Layered(trial, seed).place) for seed, trial in enumerate(trials)]
-    finalists = sorted(boards, key=Board.cost)[:_FINALISTS]
+    count = min(_LAYOUTS, len(blocks), _EFFORT // (1 + sum(len(node.pins) for node in sheet.nodes)))
+    stored = 2 * sum(bool(node.stored) for node in blocks) > len(blocks)
+    trials = [copy.deepcopy(sheet) for _ in range(min(count, 2) if stored else count)] or [sheet]
+    boards = [
+        _routed(trial, Stored(trial).place, _ROOM[n:]) if stored else _routed(trial, Layered(trial, n).place, _ROOM)
+        for n, trial in enumerate(trials)
+    ]
+    finalists = sorted({board.cost(): board for board in boards}.values(), key=Board.cost)[:_FINALISTS]
     for board in finalists:
-        board.improve()
+        board.improve(_SEARCH // len(finalists))
     return min(finalists, key=Board.cost).finish()
 
 
-def _routed(sheet: Sheet, place: Callable[[int], None]) -> Board:
-    for room in _ROOM:
+def _routed(sheet: Sheet, place: Callable[[int], None], rooms: tuple[int, ...]) -> Board:
+    for room in rooms:
         place(room)
         if not (board := Board(sheet, room)).stuck:
             break

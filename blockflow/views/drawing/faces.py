@@ -15,7 +15,7 @@ from .scene import Point
 
 Outline = Literal["box", "triangle", "circle", "bar", "tag", "flag"]
 
-_LONGEST = 40  # characters in a line inside a block
+_LONGEST = 48  # characters in a line inside a block
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -67,7 +67,7 @@ def _factor(given: Any) -> str:
 
 def _polynomial(coefficients: Any, variable: str) -> str:
     if not isinstance(coefficients, list):
-        return value(coefficients) if not isinstance(coefficients, str) else f"{_factor(coefficients)}({variable})"
+        return value(coefficients)
     terms = []
     for power, coefficient in zip(range(len(coefficients) - 1, -1, -1), coefficients, strict=True):
         if coefficient != 0:
@@ -155,6 +155,7 @@ _CURVES: dict[str, Sequence[Point]] = {
     "Square": _stairs(1, -1, 1, -1),
     "Sawtooth": [(-1, -1), (0, 1), (0, -1), (1, 1), (1, -1)],
     "Table": [(-1, -1), (-0.5, 0.8), (0, 0.2), (0.5, 1), (1, -0.4)],
+    "Profile": _stairs(-1, -0.2, 1, 0.5, -0.6),
     "RepeatingSequence": [(-1, -1), (-0.7, 1), (-0.3, 0.5), (0, -1), (0.3, 1), (0.7, 0.5), (1, -1)],
     "Noise": _NOISE,
     "UniformNoise": _NOISE,

@@ -13,7 +13,6 @@ from .faces import Face, face, value
 from .nodes import Net, Node, Pin, Sheet
 
 MOST_BLOCKS, MOST_WIRES = 1_000, 2_500  # on one level, counting outputs
-_IDLE_PORTS = 4  # a side with more ports than this shows only those in use
 
 Where = str | Sequence[str] | None
 
@@ -87,7 +86,7 @@ class _Reader:
             for pins in (node.inputs, node.outputs):
                 for pin in pins:
                     pin.loose &= pin not in wired
-                if len(pins) > _IDLE_PORTS or pins is node.inputs:
+                if not wired.isdisjoint(pins) or pins is node.inputs:
                     # Ports without labels are told apart by their order, so none of those may go.
                     pins[:] = [pin for pin in pins if pin in wired or pin.loose or not pin.label]
             if len(node.inputs) == 1 and node.inputs[0].label == "in":

@@ -107,9 +107,15 @@ class Node:
         lines = textwrap.wrap(name, max(18, 3 * self.half_width), break_long_words=False, break_on_hyphens=False)
         return [shortened(line, 40) for line in lines]
 
+    def free_rows(self) -> list[list[Pin]]:
+        """The sides whose ports say what they are, so that their order means nothing."""
+        rows = [row for row in (self.inputs, self.outputs) if 1 < len(row) <= 12 and all(pin.label for pin in row)]
+        return [] if self.face.marks and self.face.heading else rows  # a switch reads as a sentence
+
     def gap(self, other: Node) -> int:
         """The least distance from its bottom to the top of a node below."""
-        return 2 - self.slim - other.slim
+        named_above = not other.slim and other.caption_box().top < other.y  # must not be taken for this one's name
+        return 2 - self.slim - other.slim + named_above
 
     def margin(self, output: bool) -> float:
         """The pixels that the labels of one side take."""

@@ -20,6 +20,7 @@ from .nodes import Net, Node, Pin, Sheet
 _EFFORT = 1_500  # moves tried, over all fresh starts
 _STARTS = 3
 _PASSES = 4
+_COMPARISONS = 10_000  # for one move; where trying every place would take more, only some are tried
 
 
 @dataclass(eq=False)
@@ -106,7 +107,7 @@ class _Sifter:
         self.rank = np.arange(len(spans), dtype=float)
         self.ends = np.array([[self.tip[tip] for tip in link.tips] for link in links])
         self.on_right = np.array([link.on_right for link in links])
-        self.free_rows = [row for item in spans if isinstance(item, Node) for row in _free_rows(item)]
+        self.free_rows = [row for item in spans if isinstance(item, Node) for row in item.free_rows()]
         by_channel, self.touching = defaultdict(list), defaultdict(list)
         for index, link in enumerate(links):
             by_channel[link.channel].append(index)
@@ -147,7 +148,8 @@ class _Sifter:
         for item in self.pairs:
             near = (self.first <= self.last[item]) & (self.last >= self.first[item])
             others = self.rank[near]
-            places = np.r_[self.rank[item], others.min() - 0.5, np.sort(others) + 0.5]
+            stride = 1 + len(others) * len(self.pairs[item]) // _COMPARISONS
+            places = np.r_[self.rank[item], others.min() - 0.5, np.sort(others)[::-stride] + 0.5]
             own = self.ends[self.touching[item]]
             mine = self.owner == item
             heights = self._heights()
@@ -197,9 +199,3 @@ class _Sifter:
 
 def _shift(tip: Tip) -> float:
     return 0.4 * ((tip.row.index(tip) + 0.5) / len(tip.row) - 0.5) if isinstance(tip, Pin) else 0.0
-
-
-def _free_rows(node: Node) -> list[list[Pin]]:
-    """The sides whose ports say what they are, so that their order means nothing."""
-    rows = [row for row in (node.inputs, node.outputs) if 1 < len(row) <= 12 and all(pin.label for pin in row)]
-    return [] if node.face.marks and node.face.heading else rows

@@ -7,20 +7,21 @@ Signals may cross, but share no stretch and no corner.
 from __future__ import annotations
 
 import itertools
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...model.errors import BlockflowError
 from .nodes import STUB, Cell, Net, Pin, Sheet
 
 _STEP, _BEND, _CROSSING, _BLOCKED = 10, 45, 110, 10**7
 _BESIDE_WIRE, _BESIDE_BLOCK, _BEFORE_PORT = 2, 4, 6  # added to a step
-_LOOK = 16  # cells searched around the two ends of a wire at first
+_LOOKS = (16, 64)  # cells searched around the two ends of a wire: at first, and if that fails
 _SWEEPS = 12
-_EFFORT = 15_000_000  # cells searched in all, past which wires are not improved further
+_WIDE = 10_000  # cells; in a larger window a path with few bends is good enough
+_MOST_SEARCHED = 250_000_000  # cells in the windows of all wires together
 
 Costs = NDArray[np.int64]
 Step = tuple[int, int, int]  # 0 along a row or 1 along a column, y, x
@@ -45,12 +46,15 @@ class Board:
         width, height = np.max(corners, axis=(0, 1)) + border + 1 - low
         for node in sheet.nodes:
             node.x, node.y = node.x - int(low[0]), node.y - int(low[1])
+        extents = {net: np.ptp([pin.cell() for pin in net.pins], axis=0) for net in sheet.nets}
+        if sum(map(np.prod, extents.values())) + 20 * width * height > _MOST_SEARCHED:
+            raise BlockflowError("this level has too many long wires for a picture; group some blocks into subsystems")
         self.ground = np.full((2, height, width), _STEP, np.int32)  # the cost of a step along a row, and a column
         self.taken = np.zeros((2, height, width), bool)
         self.routes: dict[Net, _Route] = {}
-        self.effort = 0
+        self.effort = 0  # cells searched so far
         self._mark_blocks(sheet)
-        self.nets = sorted(sheet.nets, key=lambda net: np.ptp([pin.cell() for pin in net.pins], axis=0).sum())
+        self.nets = sorted(sheet.nets, key=lambda net: extents[net].sum())
         self.stuck = [net for net in self.nets if not self._lay(net)]
         self.stuck = [net for net in self.stuck if not self._squeeze_in(net)]
 
@@ -93,31 +97,21 @@ class Board:
     def _lay(self, net: Net) -> bool:
         """Route a net, nearest target first."""
         self._guard(net, _STEP)
-        tree = [net.source.cell(STUB)]
-        waiting, targets, paths = list(net.targets), [], []
-        ends = [pin.cell(STUB) for pin in waiting]
-        junctions = {}
+        tree = newest = np.array([net.source.cell(STUB)])
+        ends = np.array([pin.cell(STUB) for pin in net.targets])
+        distances = np.full(len(ends), np.inf)
+        waiting, targets, paths = list(range(len(ends))), [], []
         while waiting:
-            cells = np.array(tree)
-            distances = np.abs(cells[:, None] - np.array(ends)).sum(axis=2)
-            nearest, index = np.unravel_index(distances.argmin(), distances.shape)
-            target, end = waiting.pop(index), ends.pop(index)
-            for look in (_LOOK, 4 * _LOOK):
-                low = np.maximum(np.minimum(cells[nearest], end) - look, 0)
-                if path := self._search(cells, target, low, np.maximum(cells[nearest], end) + look + 1):
-                    break
-            else:
+            distances = np.minimum(distances, np.abs(newest[:, None] - ends).sum(axis=2).min(axis=0))
+            index = waiting.pop(distances[waiting].argmin())
+            span = np.array([ends[index], tree[np.abs(tree - ends[index]).sum(axis=1).argmin()]])
+            windows = ((np.maximum(span.min(axis=0) - look, 0), span.max(axis=0) + look + 1) for look in _LOOKS)
+            if not (path := next(filter(None, (self._search(tree, net.targets[index], *w) for w in windows)), None)):
                 break
-            targets.append(target)
+            targets.append(net.targets[index])
             paths.append(path)
-            tree += path[1:]
-            if paths[1:]:  # a fourth wire at a junction would look like a crossing
-                x, y = path[0]
-                tree.remove(path[0])
-                junctions[x, y] = self.ground[:, y, x].copy()
-                self.ground[:, y, x] = _BLOCKED
-        for (x, y), ground in junctions.items():
-            self.ground[:, y, x] = ground
+            newest = np.array(path)
+            tree = np.concatenate([tree, newest[1:]])
         self._guard(net, _BLOCKED)
         if len(paths) < len(net.targets):
             return False
@@ -157,7 +151,7 @@ class Board:
             best[0] = _swept(np.minimum(best[0], best[1] + bends), costs[0], totals[0], 1)
             best[1] = _swept(np.minimum(best[1], best[0] + bends), costs[1], totals[1], 0)
             found, before = min(best[way, y, x], best[1 - way, y, x] + _BEND), found
-            if found == before < _BLOCKED and sweep >= 2:
+            if found < _BLOCKED and ((found == before and sweep >= 2) or (bends.size > _WIDE and sweep >= 1)):
                 break
         if found >= _BLOCKED:
             return []
@@ -167,14 +161,15 @@ class Board:
 
     def _cost(self, nets: list[Net]) -> int:
         routes = [self.routes[net] for net in nets]
-        total = 0
+        total, cells = 0, []
         for route in routes:
             way, y, x = route.steps
             total += (
                 _STEP * len(x) + _BEND * route.bends + _CROSSING * (self.taken[1 - way, y, x].sum() - 2 * route.bends)
             )
-        cells = Counter(cell for route in routes for cell in set(zip(*route.steps[1:], strict=True)))
-        return total - _CROSSING * sum(count > 1 for count in cells.values())  # these were counted twice
+            cells.append(np.unique(y * self.taken.shape[2] + x))
+        shared = sum(map(len, cells)) - len(np.unique(np.concatenate(cells))) if cells else 0
+        return int(total) - _CROSSING * shared  # crossings among these nets were counted twice
 
     def _relay(self, nets: list[Net], most: float) -> bool:
         """Route some nets afresh in this order, and keep the result if it costs at most so much."""
@@ -198,13 +193,13 @@ class Board:
         ]
         return self._relay([net, *near], np.inf)
 
-    def improve(self) -> None:
-        """Reroute each net now that the others are known, and then each pair that crosses."""
+    def improve(self, effort: int) -> None:
+        """Reroute each net now that the others are known, and then each pair that crosses, within some effort."""
         nets = [net for net in self.nets if net in self.routes]
         for _ in range(3):
             before = self.cost()
             for group in itertools.chain(([net] for net in nets if self.routes[net].bends), self._crossed(nets)):
-                if self.effort > _EFFORT:
+                if self.effort > effort:
                     return
                 self._relay(group, self._cost(group))
             if self.cost() >= before:

@@ -12,7 +12,7 @@ from .scene import GRID
 from .spacing import Spacing
 
 _SMALL_BLOCK = 40  # pixels; positions are scaled so that a typical small block has this size
-_WIDEST_GAP = 25  # cells of nothing between neighbours
+_WIDEST_GAP = 18  # cells of nothing between neighbours
 _EXTENT = 600  # cells along one side, before blocks are pushed apart
 
 
@@ -34,8 +34,10 @@ class Stored:
         self.centres = np.transpose([_closed_up(axis) for axis in boxes.mean(axis=1).T * scale])
         self.halves = np.minimum(sizes * scale / 2, _WIDEST_GAP)
         self.number = {node: index for index, node in enumerate(self.nodes)}
-        for node, (_, half_height) in zip(self.nodes, self.halves, strict=True):
+        for node in self.nodes * 2:  # twice, because turning a block moves the ports that its neighbours look at
             node.flipped = self._faces_left(node)
+        for node, (_, half_height) in zip(self.nodes, self.halves, strict=True):
+            self._sort_ports(node)
             if node.face.outline in ("box", "bar"):
                 pitches = [2 * round(half_height / len(row)) if row[1:] else 2 for row in (node.inputs, node.outputs)]
                 node.pitch = max(2, min(pitches[0], 10)), max(2, min(pitches[1], 10))
@@ -57,14 +59,18 @@ class Stored:
             return True
         x, votes = self.centres[self.number[node], 0], 0.0
         for pin in node.pins:
-            others = [self.number[other.node] for other in self.partners[pin] if other.node.stored]
-            gaps = self.centres[others, 0] - x
-            # A block right above or below says little; one wire that goes on to the right says much.
-            sides = np.where(np.abs(gaps) > self.halves[others, 0], np.sign(gaps), 0) * (1 if pin.output else -1)
-            if len(others) < len(self.partners[pin]):
-                sides = np.r_[sides, 0]
-            votes += max(sides, default=0) / (1 if pin.output else len(node.inputs)) / len(pin.row) ** pin.output
+            others = [self._at(other) for other in self.partners[pin] if other.node.stored]
+            level = [at for at in others if abs(at[1] - self._at(pin)[1]) < 1.5]  # these say most
+            sides = {np.sign(u - x) * (1 if pin.output else -1) for u, _ in level or others}
+            votes += sum(sides) * (1.5 if level else 1) / len(pin.row)
         return votes < -1e-9
+
+    def _sort_ports(self, node: Node) -> None:
+        """Put named inputs in the order of their sources, if all those lie ahead."""
+        if node.inputs in node.free_rows():
+            sources = {pin: self._at(other) for pin in node.inputs for other in self.partners[pin] if other.node.stored}
+            if sum((x - self._at(pin)[0]) * pin.side > 0 for pin, (x, _) in sources.items()) == len(node.inputs):
+                node.inputs.sort(key=lambda pin: sources[pin][1])
 
     def _choose_rims(self, node: Node) -> None:
         """Let each wire enter a circle from the side that it comes from."""
@@ -132,12 +138,12 @@ class Stored:
 
         def take(node: Node) -> None:
             placed.add(node)
-            used.update(_cells(node.reach(), node.x, node.y, room + 1 - node.slim))
+            used.update(_cells(node.reach(), node.x, node.y, room // 4 if node.slim else room + 1))
             for pin in node.pins:  # the way that its wires are likely to go
                 for other in self.partners[pin]:
                     if other.node in placed:
-                        (x, y), (u, v) = (end.cell(STUB) for end in ((pin, other) if pin.output else (other, pin)))
-                        used.update(itertools.product(range(min(x, u), max(x, u) + 1), (y, v)))
+                        (x, _), (u, v) = (end.cell(STUB) for end in ((pin, other) if pin.output else (other, pin)))
+                        used.update(itertools.product(range(min(x, u), max(x, u) + 1), (v - 1, v, v + 1)))
 
         for node in self.nodes:
             take(node)
@@ -153,7 +159,7 @@ class Stored:
                 node, (x, y) = waiting[0], (min(n.x for n in placed), max(n.y for n in placed) + 8)
             for index, pin in enumerate(node.inputs if node.face.outline == "circle" else ()):
                 pin.rim = index - (len(node.inputs) == 3)
-            inside = _cells(node.reach(), 0, 0, 0)
+            inside = _cells(node.reach()._replace(top=0, bottom=0) if node.slim else node.reach(), 0, 0, 0)
             node.x, node.y = next(
                 (x + dx, y + dy)
                 for dx, dy in _outwards()
