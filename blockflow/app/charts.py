@@ -17,7 +17,7 @@ Window = tuple[float, float]
 
 _COLOURS = ("#17608a", "#d9731a", "#2e8b57", "#c62828", "#7b52ab", "#8c564b", "#c2448f", "#5f6b73")
 _CURVES = 32  # in one panel
-_PANEL, _GAP, _TOP, _BOTTOM = 130, 22, 30, 45  # pixels
+_PANEL, _GAP, _TOP, _BOTTOM = 125, 34, 30, 45  # pixels
 _AXIS = {"gridcolor": "#e6eaee", "zeroline": False, "showline": True, "linecolor": "#b8c2ca", "exponentformat": "e"}
 _CONFIG = {"displaylogo": False, "displayModeBar": True, "typesetMath": False, "showTips": False}
 
@@ -27,11 +27,9 @@ def figure(traces: Traces, previous: Traces | None = None, window: Window | None
     panels = _panels(traces, traces)
     pitch = _PANEL * (2 if len(panels) < 3 else 1) + _GAP
     height = pitch * len(panels) - _GAP
-    last = f"y{len(panels)}" if len(panels) > 1 else "y"
     layout: dict[str, Any] = {
         "height": height + _TOP + _BOTTOM,
         "margin": {"l": 80, "r": 170, "t": _TOP, "b": _BOTTOM},
-        "xaxis": {**_AXIS, "title": {"text": "time (s)"}, "anchor": last},
         "hovermode": "x",
         "hoverlabel": {"namelength": -1},
         "showlegend": True,
@@ -41,10 +39,16 @@ def figure(traces: Traces, previous: Traces | None = None, window: Window | None
     for index, names in enumerate(panels):
         number, top = str(index + 1) if index else "", 1 - index * pitch / height
         curves = _curves(traces, previous, names, window)
-        data += [curve | {"yaxis": f"y{number}", "legend": f"legend{number}"} for curve in curves]
+        data += [
+            curve | {"xaxis": f"x{number}", "yaxis": f"y{number}", "legend": f"legend{number}"} for curve in curves
+        ]
+        layout[f"xaxis{number}"] = _AXIS | {"anchor": f"y{number}"} | ({"matches": "x"} if index else {})
+        if index == len(panels) - 1:
+            layout[f"xaxis{number}"]["title"] = {"text": "time (s)", "font": {"size": 12}}
         what, unit = traces.quantities.get(names[0]) or names[0], traces.units.get(names[0])
         layout[f"yaxis{number}"] = {
             **_AXIS,
+            "anchor": f"x{number}",
             "domain": [max(0, top - (pitch - _GAP) / height), top],
             "title": {"text": _literal(what, 20) + (f" ({_literal(unit, 12)})" if unit else ""), "font": {"size": 12}},
             "autorangeoptions": {"include": _least_range(traces[names[0]])},

@@ -28,7 +28,7 @@ class Field:
                 self.control = ui.input(label, value=spelled(value)).props("autocomplete=off spellcheck=false")
                 self.control.props["suffix"] = setting.unit
             if not isinstance(setting, Flag):
-                self.control.props("outlined dense stack-label hide-bottom-space no-error-icon")
+                self.control.props("outlined dense stack-label hide-bottom-space")
             self._problem = ui.label().classes("problem").props("role=alert")
             ui.label(setting.doc).classes("hint")
         self.control.on_value_change(self._changed)
@@ -36,8 +36,6 @@ class Field:
     def complain(self, problem: object) -> None:
         """Say what is wrong beside the field; an empty string clears it."""
         self._problem.text = without_folders(str(problem))
-        if not isinstance(self.setting, Flag):
-            self.control.props["error"] = bool(problem)
 
     def set(self, value: Any) -> None:
         """Enter a value as if the user had."""

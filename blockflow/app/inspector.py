@@ -14,7 +14,7 @@ from nicegui import ui
 from ..api import Diagram
 from ..model.block import Block
 from ..model.errors import BlockflowError
-from ..model.graph import Composite, Graph
+from ..model.graph import Composite, Graph, Subsystem
 from ..model.parameters import Choice, Count, Flag, Names, Parameter, Setting, Text, plain
 from ..model.settings import OPTIONS
 from ..studies.base import checked
@@ -65,7 +65,7 @@ class Inspector:
                 ui.label(type(block).__name__).classes("hint")
                 ui.space()
                 if isinstance(block, Graph | Composite):
-                    button("Look inside", "login", partial(self._on_enter, trail)).props("dense")
+                    button("Look inside", "login", partial(self._on_enter, trail)).props("dense padding='2px 10px'")
             self._block(block)
             if owners := [type(owner).__name__ for owner in outer if isinstance(owner, Composite)]:
                 ui.label(f"This is part of the {owners[0]} block, whose parameters set it.").classes("hint")
@@ -85,17 +85,20 @@ class Inspector:
         return self._panels[tab].clear()
 
     def _block(self, block: Block | Graph) -> None:
+        summary, *paragraphs = _doc(type(block)).replace("`", "").split("\n\n")
+        equations = [paragraph for paragraph in paragraphs if paragraph.startswith("    ")]
+        ui.label(block.description if isinstance(block, Graph) else summary)
+        for paragraph in equations:  # those side by side go on lines of their own, as the panel is narrow
+            ui.label(re.sub(r"\s{3,}", "\n", paragraph.strip())).classes("equations wrapped")
+        with ui.expansion("More about this block").props("dense").classes("full-width"):
+            for paragraph in paragraphs:
+                if paragraph not in equations:
+                    ui.label(paragraph)
+            ui.label(describe(type(block)).split("\n\n", len(paragraphs) + 1)[-1]).classes("equations")
         if isinstance(block, Graph):
-            ui.label(block.description)
             self._parameters("Block", block)
-        else:
-            for paragraph in _doc(type(block)).split("\n\n"):
-                equations = paragraph.startswith("    ")
-                ui.label(re.sub("(?m)^    ", "", paragraph)).classes("equations" if equations else "")
-        for setting in getattr(block, "settings", {}).values():
+        for setting in block.settings.values() if isinstance(block, Block | Subsystem) else ():
             self._field("Block", setting, getattr(block, setting.attribute), partial(_set_attribute, block))
-        with ui.expansion("Ports and states").props("dense").classes("full-width"):
-            ui.label(describe(type(block))).classes("equations reference")
 
     def _parameters(self, tab: str, graph: Graph) -> None:
         uses: dict[str, list[tuple[str, str]]] = {}

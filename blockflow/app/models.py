@@ -120,6 +120,8 @@ class ModelsPage:
             diagram = await in_background(read, warnings)
         except BlockflowError as error:
             diagram, problem = Diagram(), error
+            if "missing variables" in str(error):
+                warnings.append("Press Add variables, and choose the .mat, .m or .json file that holds them.")
         if opening != self._openings:
             return
         self._diagram, self._result, self._previous, self._run = diagram, None, None, None

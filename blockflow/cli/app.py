@@ -6,6 +6,7 @@ import argparse
 from contextlib import suppress
 
 from ..app import serve
+from ..model.errors import BlockflowError
 from .arguments import add_variables, load_whole_model
 
 
@@ -17,6 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    if arguments.model is None and (arguments.vars or arguments.set):
+        raise BlockflowError("--vars and --set need a MODEL")
     diagram = None if arguments.model is None else load_whole_model(arguments)
     with suppress(KeyboardInterrupt):  # the usual way to stop
         serve(diagram, port=arguments.port, browser=not arguments.no_browser)

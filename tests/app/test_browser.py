@@ -1,5 +1,7 @@
 """The app as a user meets it, in headless Chromium."""
 
+import base64
+import html
 import json
 import math
 import re
@@ -8,6 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import scipy.io
 
 pytest.importorskip("nicegui", reason="the app extra is not installed")
 pytest.importorskip("playwright", reason="the test extra is not installed")
@@ -17,13 +20,41 @@ from playwright.sync_api import expect
 
 import blockflow as bf
 
-ODD_NAMES = ["<script>alert(1)</script>", r"$\frac$", "<b>`${alert(2)}`</b>"]
+ODD_NAMES = ["<script>alert(1)</script>", r"$\frac$", "<b>`${alert(2)}`</b>", '"><img src onerror=alert(3)>']
 CURVES = "() => document.querySelector('.js-plotly-plot')?.data ?? []"
+MDL = """Model {{
+  Name "level"
+  StopTime "1"
+  System {{
+    Block {{
+      BlockType {kind}
+      Name "source"
+      {key} "{value}"
+    }}
+    Block {{
+      BlockType Outport
+      Name "level"
+    }}
+    Line {{
+      SrcBlock "source"
+      SrcPort 1
+      DstBlock "level"
+      DstPort 1
+    }}
+  }}
+}}
+"""
 
 
 @pytest.fixture(scope="module")
-def visit(tmp_path_factory):
-    with chromium() as browser, serving(tmp_path_factory.mktemp("app"), "hydro_unit") as address:
+def browser():
+    with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def visit(browser, tmp_path_factory):
+    with serving(tmp_path_factory.mktemp("app"), "hydro_unit") as address:
         yield lambda section="": visiting(browser, address + section)
 
 
@@ -144,10 +175,12 @@ def test_a_long_run_is_cancelled_and_keeps_its_rows(visit, tmp_path):
 def test_zooming_a_long_trace_brings_every_row(visit, tmp_path):
     blocks = {"wave": {"type": "Sine", "amplitude": 1, "frequency": 1}}
     with visit() as page:
-        open_model(page, tmp_path, blocks, outputs={"y": "wave"}, simulation={"stop": 100, "output_step": 0.001})
+        open_model(
+            page, tmp_path, blocks, outputs={"x": "wave", "y": "wave"}, simulation={"stop": 100, "output_step": 0.001}
+        )
         press(page, "Run")
-        whole = len(curves(page, 1)["y"]["x"])
-        (area := page.locator(".nsewdrag")).hover()
+        whole = len(curves(page, 2)["y"]["x"])
+        (area := page.locator(".nsewdrag").last).hover()
         box = area.bounding_box()
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
         page.mouse.down()
@@ -156,7 +189,7 @@ def test_zooming_a_long_trace_brings_every_row(visit, tmp_path):
         page.wait_for_function(f"() => ({CURVES})()[0].x.length != {whole}")
         start, end = page.evaluate("() => document.querySelector('.js-plotly-plot')._fullLayout.xaxis.range")
         assert (start, end) == pytest.approx((50, 60), abs=1)
-        assert sum(start <= t <= end for t in curves(page, 1)["y"]["x"]) >= math.floor((end - start) * 1000)
+        assert sum(start <= t <= end for t in curves(page, 2)["y"]["x"]) >= math.floor((end - start) * 1000)
 
 
 def test_names_are_shown_as_typed(visit, tmp_path):
@@ -172,12 +205,47 @@ def test_names_are_shown_as_typed(visit, tmp_path):
             expect(page.locator(".side .heading")).to_have_text(name)
 
 
-def test_an_uploaded_model_cannot_read_a_local_file(visit, tmp_path):
-    bf.load("dc_motor").save(local := tmp_path / "local.json")
+def test_a_simulink_model_asks_for_its_variables_and_then_runs(visit, tmp_path):
+    (model := tmp_path / "level.mdl").write_text(MDL.format(kind="Constant", key="Value", value="2*height"))
+    (script := tmp_path / "values.m").write_text("height = 3.5;")
     with visit() as page:
-        open_model(page, tmp_path, {"inner": {"type": "Subsystem", "file": str(local)}})
-        expect(page.locator(".error")).to_contain_text(re.compile("^mine.json.*other files cannot be read here"))
-        expect(page.get_by_role("button", name="Run", exact=True)).to_be_disabled()
+        upload(page, "Open a file", model)
+        expect(page.locator(".error")).to_contain_text("height")
+        expect(page.locator(".warning")).to_contain_text("Press Add variables")
+        upload(page, "Add variables", script)
+        expect(field(page, "height")).to_have_value("3.5")
+        press(page, "Run")
+        assert set(curves(page, 1)["level"]["y"]) == {7}
+
+
+def test_an_uploaded_model_cannot_read_a_local_file(visit, tmp_path):
+    bf.load("dc_motor").save(tmp_path / "local.json")
+    (tmp_path / "local.csv").write_text("t,x\n0,1\n5,1\n")
+    scipy.io.savemat(tmp_path / "local.mat", {"x": [[0, 5], [1, 1]]})
+    for name, kind, local in (("a.json", "Subsystem", "local.json"), ("b.json", "FromFile", "local.csv")):
+        blocks = {"source": {"type": kind, "file": str(tmp_path / local)}}
+        (tmp_path / name).write_text(json.dumps({"blockflow": 1, "blocks": blocks}))
+    (tmp_path / "c.mdl").write_text(MDL.format(kind="FromFile", key="FileName", value=tmp_path / "local.mat"))
+    with visit() as page:
+        for name in ("a.json", "b.json", "c.mdl"):
+            assert "source" in bf.load(tmp_path / name).blocks
+            upload(page, "Open a file", tmp_path / name)
+            expect(page.locator(".error")).to_contain_text(re.compile(f"^{name}.*source", re.DOTALL))
+            expect(page.get_by_role("button", name="Run", exact=True)).to_be_disabled()
+
+
+def test_a_model_given_at_the_start_reads_its_file_but_the_form_cannot_name_another(browser, tmp_path):
+    (tmp_path / "data.csv").write_text("t,x\n0,4\n5,4\n")
+    diagram = bf.Diagram("logged", simulation={"stop": 2})
+    diagram.output("x", diagram.add("source", bf.FromFile(tmp_path / "data.csv")))
+    diagram.save(tmp_path / "start.json")
+    with serving(tmp_path, "start.json") as address, visiting(browser, address) as page:
+        block(page, "source").click()
+        expect(field(page, "column")).to_be_visible()
+        expect(field(page, "file")).to_have_count(0)
+        press(page, "Run")
+        assert set(curves(page, 1)["x"]["y"]) == {4}
+        assert bf.load(downloaded(page, "Download model", tmp_path / "elsewhere")) == diagram
 
 
 def test_the_calculator_gives_the_published_powers_and_explains_bad_entries(visit):
@@ -199,8 +267,6 @@ def test_the_calculator_gives_the_published_powers_and_explains_bad_entries(visi
 
         tab(page, "Formulas")
         expect(page.get_by_text("D = 2.69")).to_be_visible()
-        tab(page, "Graphs")
-        page.wait_for_function("() => document.querySelector('.figure')?.naturalWidth > 0")
 
 
 def test_scenarios_outlast_the_page_and_export_to_a_workbook(visit, tmp_path):
@@ -214,7 +280,8 @@ def test_scenarios_outlast_the_page_and_export_to_a_workbook(visit, tmp_path):
         expect(page.locator(".q-chip__content")).to_have_text(names)
         for label, value in {"rise": "20", "lower level": "30", "penstock length": "80"}.items():
             field(page, label).fill(value)
-        sheet = openpyxl.load_workbook(downloaded(page, "Export to Excel", tmp_path))["scenarios"]
+        workbook = downloaded(page, "Export to Excel", tmp_path)
+        sheet = openpyxl.load_workbook(workbook)["scenarios"]
         assert [(cell.value, cell.data_type) for cell in sheet[1][3:]] == [(name, "s") for name in names]
         power = next(row for row in sheet.values if row[0] == "pump_power_kw")
         assert power[2:4] == pytest.approx((1665.30, 2052.46), abs=0.005)
@@ -223,6 +290,12 @@ def test_scenarios_outlast_the_page_and_export_to_a_workbook(visit, tmp_path):
         expect(field(page, "rise")).to_have_value("60")
         page.locator(".q-chip__icon--remove").first.click()
         expect(page.locator(".q-chip__content")).to_have_text(ODD_NAMES)
+        upload(page, "Add from a file", workbook)
+        expect(page.locator(".q-chip__content")).to_have_text([*ODD_NAMES, "on the form", "=1+1"])
+
+        tab(page, "Graphs")
+        drawing = base64.b64decode(page.locator(".figure").get_attribute("src").partition(",")[2]).decode()
+        assert all(name in html.unescape(drawing) for name in ODD_NAMES)
 
 
 @pytest.mark.parametrize("name", ["flow", "pv-phes", "stormwater"])
