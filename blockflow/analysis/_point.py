@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..blocks import Constant
 from ..engine.configure import structure
 from ..engine.layout import slots_of
 from ..engine.native.memory import ALARM, HEADER
@@ -125,7 +126,7 @@ class Point:
 
     def find(self, name: str) -> list[int]:
         """The variable with a name, or the elements of a vector."""
-        found = [i for i, other in enumerate(self.names) if other == name or is_element(other, name)]
+        found = [i for i, other in enumerate(self.names) if other == name or _is_element(other, name)]
         if not found:
             raise BlockflowError(unknown("state", name, self.names))
         return found
@@ -299,18 +300,19 @@ class Point:
         return True
 
     def held_sources(self) -> list[str]:
-        """A note on the sources that would go on changing in a run."""
-        sources = [task for task in self.program.tasks.all if not task.lane.leaf.inputs and task.equation]
-        moving = (
-            task.lane.leaf.name
-            for task in sources
-            if task.timed or task.pulsed or (self.changes_later and type(task.lane.ready).__name__ != "Constant")
-        )
+        """A note on the blocks that would go on changing with time in a run."""
+        moving = []
+        for task in self.program.tasks.all:
+            leaf = task.lane.leaf
+            jumps = task.pulsed or (self.changes_later and not isinstance(leaf.block, Constant))
+            runs_on = task.timed and not task.pulsed and task.lane.name not in self.variables.delays
+            if task.equation and (runs_on or (jumps and not leaf.inputs)):
+                moving.append(leaf.name)
         names = listed(dict.fromkeys(moving))
-        return [f"Sources are held at their values at t = {self.probe.time:g} s: {names}."] if names else []
+        return [f"What varies with time is held as it is at t = {self.probe.time:g} s: {names}."] if names else []
 
 
-def is_element(label: str, name: str) -> bool:
+def _is_element(label: str, name: str) -> bool:
     """Whether `a[1].x` or `a.x[1]` belongs to `a.x`."""
     head, _, rest = label.rpartition("[")
     return bool(head) and head + rest.partition("]")[2] == name

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,29 +35,31 @@ def jacobian(function: Function, point: Array, value: Array, scales: Array) -> t
     slopes = np.zeros((len(value), len(point)))
     endless = np.zeros(slopes.shape, bool)
     for index, scale in enumerate(scales):
-        last, least = None, np.full(len(value), np.inf)
-        growing, straight, bend = np.ones(len(value), bool), np.zeros(len(value), bool), least.copy()
-        for step in scale * _STEPS:
-            slope = difference(function, point, value, index, step)
-            if slope is not None and last is None and (above := function(moved(point, index, step))) is not None:
-                bend = np.abs((above - value) / step - slope)
-                straight = bend < 0.02 * np.abs(slope)
-                slopes[:, index] = slope
-            elif slope is not None and last is not None:
-                change = np.abs(slope - last)
-                # Where the first step already found a straight line, a growing change is only rounding error.
-                least[straight & (change > np.minimum(least, 1e-2 * np.abs(last)))] = 0.0
-                better = change < least
-                agreed = change <= 1e-6 * np.abs(slope)
-                slopes[better, index] = np.where(bend <= change, last, slope)[better]  # the longer step if unbent
-                least = np.where(agreed, 0.0, np.minimum(least, change))
-                # Rounding errors grow too, but they stay far smaller than this.
-                growing &= (np.abs(slope) > 1.5 * np.abs(last)) & (np.abs(slope) * step > 1e-11 * (1 + np.abs(value)))
-                if not least.any():
-                    break
-            last = slope
-        endless[:, index] = growing
+        slopes[:, index], endless[:, index] = _column(function, point, value, index, scale * _STEPS)
     return slopes, endless
+
+
+def _column(function: Function, point: Array, value: Array, index: int, steps: Array) -> tuple[Array, Any]:
+    best, least, bend = np.zeros(len(value)), np.full(len(value), np.inf), np.full(len(value), np.inf)
+    last, growing, straight = None, np.ones(len(value), bool), np.zeros(len(value), bool)
+    for step in steps:
+        slope = difference(function, point, value, index, step)
+        if slope is not None and last is None:
+            best, far = slope, function(moved(point, index, 10 * step))
+            if far is not None:  # one-sided and further out, so that it shows corners and odd curves alike
+                bend = np.abs((far - value) / (10 * step) - slope)
+                straight = bend < 0.02 * np.abs(slope)
+        elif slope is not None and last is not None:
+            change = np.abs(slope - last)
+            # Along a straight line, a change that grows as the step shrinks is only rounding error.
+            least[straight & (change > np.minimum(least, 1e-2 * np.abs(last)))] = 0.0
+            best = np.where(change < least, np.where(straight & (bend <= change), last, slope), best)
+            least = np.where(change <= 1e-6 * np.abs(slope), 0.0, np.minimum(least, change))
+            growing &= (np.abs(slope) > 1.5 * np.abs(last)) & (np.abs(slope) * step > 1e-11 * (1 + np.abs(value)))
+            if not least.any():
+                break
+        last = slope
+    return best, growing
 
 
 def has_corner(function: Function, point: Array, value: Array, index: int, scale: float) -> bool:

@@ -123,7 +123,7 @@ def _doubts(expansion: Expansion, moving: dict[str, float]) -> list[str]:
 
 
 def _remarks(expansion: Expansion, matrices: Matrices, order: int) -> list[str]:
-    point, notes = expansion.point, []
+    point, notes = expansion.point, expansion.point.held_sources()
     if expansion.resting:
         names = listed(point.names[i] for i in expansion.resting)
         notes.append(f"Left out, since a small change cannot lift them off their limits: {names}.")

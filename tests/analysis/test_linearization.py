@@ -208,3 +208,13 @@ def test_a_triggered_subsystem_is_refused():
     inner = sketch("u>d", "y=d", b.Subsystem(trigger="rising"), u=b.Input(), d=b.UnitDelay())
     with pytest.raises(bf.BlockflowError, match="sub runs only when triggered"):
         bf.linearize(sketch("k>sub.u k>sub.trigger", "sub", k=b.Constant(1), sub=inner))
+
+
+@pytest.mark.parametrize(("formula", "slope"), [("tanh(x / 1e-6)", 1e6), ("x^3", 0), ("sin(100 * x)", 100)])
+def test_a_curve_that_is_odd_about_the_point_does_not_pass_for_a_line(formula, slope):
+    diagram = sketch("u>f", "f", u=b.Constant(0), f=b.Expression(["x"], formula))
+    assert bf.linearize(diagram, "u").D.item() == approx(slope, rel=1e-6, abs=1e-15)
+
+
+def test_a_block_that_varies_with_time_is_named():
+    assert mentions(bf.linearize(bf.load("hydro_unit"), "load", "machine.ia"), "at t = 0 s: load, machine.")

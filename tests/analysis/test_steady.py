@@ -161,4 +161,4 @@ def test_a_rest_at_which_the_slope_vanishes_is_found():
 
 def test_noise_is_held_at_one_value_for_every_block():
     steady = bf.steady_state(sketch("u>h>y", "u y", u=b.Noise(period=0.1), h=b.ZeroOrderHold(0.1), y=b.Lag(1)))
-    assert steady["y"] == approx(steady["u"]) and "Sources are held" in steady.notes[0]
+    assert steady["y"] == approx(steady["u"]) and steady.notes[0].endswith("t = 0 s: u.")
