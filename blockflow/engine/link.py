@@ -73,6 +73,8 @@ class Linked:
         run.kinds = self._keep(list(kinds))
         run.settle = (settle_guards if guards else instants.settle).address
         run.n, run.stored, run.guards = layout.continuous, layout.stored, len(guards)
+        read = {slot for task in tasks.all if task.tick == ONE for slot in task.reads}.union(states)
+        run.stirs = self._keep([slot in read for slot in range(HEADER, HEADER + layout.stored)])
         run.all_needed = len(program.for_derivatives) == len(program.flowing) and not program.watching
         # A subsystem that is being disabled holds the values it had just before.
         run.looks_back = bool(self.befores) or any(task.enable != ONE for task in tasks.all)

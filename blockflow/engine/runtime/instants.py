@@ -60,7 +60,9 @@ def play_round(run: Run) -> int:
         if value != mem[HEADER + i]:
             if not abs(value) < math.inf:
                 return 0
-            mem[HEADER + i], mem[CHANGED] = value, HEADER + i
+            mem[HEADER + i] = value
+            if run.stirs[i] != 0:
+                mem[CHANGED] = HEADER + i
             if i < n:
                 run.y[i] = value
     return 1

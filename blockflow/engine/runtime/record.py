@@ -44,6 +44,7 @@ class Run:
     kinds: Integers  # by guard
     guards: int
     all_needed: int  # whether computing the derivatives computes every signal
+    stirs: Integers  # by state: whether a change calls for another round; not if only ticks read it
     looks_back: int  # whether values just before an instant matter
     # Routines that only some models need, by address, so that the others never compile them.
     scan: int

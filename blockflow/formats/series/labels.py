@@ -30,7 +30,7 @@ _SPELLINGS = {
 }
 _SUFFIX = re.compile(
     rf"(?:[_ ]|(?<=[a-z])(?=[A-Z]))((?:(?:{_CURRENCIES.replace(' ', '|')})(?:[_/ ](?:per_)?[MmKk][Ww]h)?)"
-    r"|[kMG]Wh?|kwh?|mwh?|mm|min|[°]C)$|_(eur_(?:per_)?[mk]wh|s|h|m|W)$"
+    r"|[kMG]Wh?|kwh?|mwh?|mm|min|[°]C)$|_(eur_(?:per_)?[mk]wh|(?:k?m|mm|m3|l|kg|rad)_(?:per_)?(?:s|h|day)|s|h|m|W)$"
 )
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
