@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import blocks, studies
 from .analysis import fit, linearize, optimize, steady_state, step_metrics, sweep
-from .api import Diagram, Model, Result, load
+from .api import Diagram, Model, Result, load, load_result
 from .formats.from_file import FromFile
 from .model.block import Block
 from .model.errors import BlockflowError, Interrupted, SimulationError
@@ -29,6 +29,7 @@ __all__ = [
     "fit",
     "linearize",
     "load",
+    "load_result",
     "optimize",
     "read_series",
     "read_table",

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from .engine.link import Linked
     from .engine.probe import Probe
     from .engine.run import Progress
-    from .engine.session import Session
+    from .engine.session import Array, Session
     from .views.drawing import Picture
 
 FilePath = str | os.PathLike[str]
@@ -98,10 +98,7 @@ class Model:
         `output_step`, `solver`, `rtol`, `atol`, `max_step`, `step` and `dwell`. `progress(t, stop)` is called about ten
         times a second, and can end the run by raising KeyboardInterrupt.
         """
-        from .engine.run import Runner
-
-        session, values = self._session(parameters, {"stop": stop, **options})
-        return Runner(session, Result, values).finish(progress)
+        return self._run(parameters, {"stop": stop, **options}, progress)
 
     def probe(self, parameters: Mapping[str, Any] | None = None, time: float = 0.0, **options: Any) -> Probe:
         """The model at time zero, or after a run to `time`, for evaluating its derivatives and outputs at any state."""
@@ -110,7 +107,21 @@ class Model:
         span = {"stop": time} if time else {"stop": 1.0, "output_step": 1.0}
         return Probe(self._session(parameters, {**options, **span})[0], at_end=bool(time))
 
-    def _session(self, parameters: Mapping[str, Any] | None, options: dict[str, Any]) -> tuple[Session, dict[str, Any]]:
+    def _run(
+        self,
+        parameters: Mapping[str, Any] | None,
+        options: dict[str, Any],
+        progress: Progress | None = None,
+        times: Array | None = None,
+    ) -> Result:
+        from .engine.run import Runner
+
+        session, values = self._session(parameters, options, times)
+        return Runner(session, Result, values).finish(progress)
+
+    def _session(
+        self, parameters: Mapping[str, Any] | None, options: dict[str, Any], times: Array | None = None
+    ) -> tuple[Session, dict[str, Any]]:
         from .engine.session import Session, check_size
 
         program, linked, image, values = self._program, self._linked, self._program.image, self._program.values
@@ -124,7 +135,7 @@ class Model:
         settings = Settings.of(self._simulation | checked_options(options), scope, program.least_steps)
         check_size(program, settings)
         used = {**(parameters or {}), **scope}
-        return Session(linked, image, settings), {
+        return Session(linked, image, settings, times), {
             name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
             for name, value in used.items()
         }
@@ -213,6 +224,13 @@ def load(path: FilePath, variables: Mapping[str, Any] | FilePath | None = None, 
     if isinstance(variables, Mapping) and (unused := [str(name) for name in variables if name not in taken]):
         logging.getLogger("blockflow").warning("%s does not use these variables: %s", path, listed(unused))
     return diagram
+
+
+def load_result(path: FilePath) -> Result:
+    """Read back a result that was saved as .npz, with its units, events and statistics."""
+    from .formats.results import read_result
+
+    return Result(**vars(read_result(path)))
 
 
 def load_with(

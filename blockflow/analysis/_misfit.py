@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..api import Model, Result
+from ..api import Model
 from ..model import units
 from ..model.errors import BlockflowError, listed, shown, unknown
 from ..model.traces import Traces
@@ -85,16 +85,10 @@ class Misfit:
         return trace._replace(y=trace.y * conversion[0] + conversion[1], unit=unit)
 
     def _simulate(self, x: Array) -> Array:
-        from ..engine.run import Runner
-
         self.runs += 1
         parameters = self.parameters | dict(zip(self.names, x.tolist(), strict=True))
-        session, values = self.model._session(parameters, self.options)
-        run = session.run  # rows are moved to the measured times, since lines between rows would bias the fit
-        session.times, session.data = self.times.copy(), np.empty((len(session.data), len(self.times)))
-        run.times, run.data = session.times.ctypes.data, session.data.ctypes.data
-        run.capacity, run.rows = len(self.times), len(self.times) - 1
-        result = Runner(session, Result, values).finish(None)
+        # Rows fall on the measured times, since lines between rows would bias the fit.
+        result = self.model._run(parameters, self.options, times=self.times)
         if len(result.t) < len(self.times) or result.t[-1] < self.times[-1]:
             raise BlockflowError(
                 f"the run ended before the last measurement, at {self.times[-1]:g} s: {result.message}"

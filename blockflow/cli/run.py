@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Callable
 from functools import partial
 
+from ..engine.head_start import head_start
 from ..formats.results import result_format, write_result
 from ..model.errors import BlockflowError, Interrupted, SimulationError
 from ..model.traces import Traces
@@ -41,8 +42,6 @@ def execute(arguments: argparse.Namespace) -> int:
     options = simulation(arguments)
     if arguments.plot and not diagram.outputs:
         raise BlockflowError(f'{arguments.model} has nothing to plot: list some signals under "outputs"')
-    from ..engine.head_start import head_start  # loads numba, which the other commands can do without
-
     write_page = partial(write_report, graph=diagram, options=diagram.simulation | options)
     try:
         with head_start(), progress() as report:

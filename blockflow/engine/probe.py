@@ -46,11 +46,11 @@ class Probe:
     def _run(self) -> None:
         session = self._session
         runner = Runner(session, Traces, {})
-        status = runner._step(session.begin(), None)
+        status = runner.step(session.begin(), None)
         if status not in (DONE, HALTED):
             raise failures.explain(session, status, runner.solver)
         if session.run.t < session.settings.stop:
-            raise BlockflowError(f"the run was {runner._halt_message()}; choose an earlier time")
+            raise BlockflowError(f"the run was {runner.halt_message()}; choose an earlier time")
 
     def _read_delays(self) -> Array:
         layout = self.program.layout

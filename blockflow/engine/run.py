@@ -74,13 +74,13 @@ class Runner:
             status = session.find_first_values()
             if not status:
                 failures.check_start(session)
-                status = self._step(session.begin(), progress)
+                status = self.step(session.begin(), progress)
             if status not in (DONE, HALTED):
                 raise failures.explain(session, status, self.solver)
             run = session.run
             session.times[run.row], session.data[:, run.row] = run.t, session.mem[session.linked.columns]
             run.row += 1
-            return self._traces(self._halt_message() if status == HALTED else "")
+            return self._traces(self.halt_message() if status == HALTED else "")
         except SimulationError as error:
             error.result = self._traces(str(error))
             raise
@@ -90,7 +90,8 @@ class Runner:
         finally:
             session.close()
 
-    def _step(self, status: int, progress: Progress | None) -> int:
+    def step(self, status: int, progress: Progress | None) -> int:
+        """Take steps from where the run is until it ends or fails, and return that status."""
         if status > RESTART:
             return status
         run, reported = self.session.run, time.monotonic()
@@ -109,7 +110,7 @@ class Runner:
                     reported = time.monotonic()
         return status
 
-    def _halt_message(self) -> str:
+    def halt_message(self) -> str:
         run = self.session.run
         lane, _ = self.session.program.layout.alerts[run.culprit]
         reason = failures.alert_text(self.session, run.culprit)

@@ -63,9 +63,9 @@ def row_times(stop: float, step: float) -> Array:
 
 
 class Session:
-    """One run's record and arrays."""
+    """One run's record and arrays. `times` are its rows', if not evenly spaced; the last is the stop time."""
 
-    def __init__(self, linked: Linked, image: Array, settings: Settings) -> None:
+    def __init__(self, linked: Linked, image: Array, settings: Settings, times: Array | None = None) -> None:
         self.linked, self.program, self.settings, self.image = linked, linked.program, settings, image
         self.run = run = Run.from_buffer_copy(linked.template)  # type: ignore[attr-defined]
         self.address = ctypes.addressof(run)
@@ -87,7 +87,7 @@ class Session:
             loop_work=unknowns * (unknowns + 6),
         )
         self.mem, self.y = self.arrays["mem"], self.arrays["y"]
-        self.times = row_times(settings.stop, settings.output_step)
+        self.times = row_times(settings.stop, settings.output_step) if times is None else times.astype(float)
         try:
             self.data = np.empty((len(linked.columns), len(self.times)))
         except MemoryError:
