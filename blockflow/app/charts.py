@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.traces import Traces
 from ..views.figures import shortened
-from ..views.plot import _FLAT, _panels, _thinned
+from ..views.plot import FLAT, group_panels, thinned
 from ..views.table import elements
 
 Window = tuple[float, float]
@@ -24,7 +24,7 @@ _CONFIG = {"displaylogo": False, "displayModeBar": True, "typesetMath": False, "
 
 def figure(traces: Traces, previous: Traces | None = None, window: Window | None = None) -> dict[str, Any]:
     """One panel for each quantity, on a shared time axis. A `window` of time is drawn in full detail."""
-    panels = _panels(traces, traces)
+    panels = group_panels(traces, traces)
     pitch = _PANEL * (2 if len(panels) < 3 else 1) + _GAP
     height = pitch * len(panels) - _GAP
     layout: dict[str, Any] = {
@@ -67,7 +67,7 @@ def _literal(text: str, longest: int) -> str:
 def _least_range(values: np.ndarray) -> list[float]:
     """Enough height for rounding error to look flat."""
     first = float(values.flat[0])
-    return [first * (1 - _FLAT / 2), first * (1 + _FLAT / 2)]
+    return [first * (1 - FLAT / 2), first * (1 + FLAT / 2)]
 
 
 def _curves(traces: Traces, previous: Traces | None, names: list[str], window: Window | None) -> list[dict[str, Any]]:
@@ -89,6 +89,6 @@ def _columns(traces: Traces, names: list[str]) -> list[tuple[str, np.ndarray]]:
 def _points(time: np.ndarray, values: np.ndarray, window: Window | None) -> dict[str, Any]:
     # The parts outside the window stay, thinned, for panning and zooming out.
     cuts = np.searchsorted(time, window or ())
-    parts = [_thinned(*part) for part in zip(np.split(time, cuts), np.split(values, cuts), strict=True)]
+    parts = [thinned(*part) for part in zip(np.split(time, cuts), np.split(values, cuts), strict=True)]
     x, y = (np.concatenate(column) for column in zip(*parts, strict=True))
     return {"x": x, "y": y, "mode": "lines" if len(x) > 1 else "markers"}

@@ -18,7 +18,7 @@ from ..model.graph import Composite, Graph, Subsystem
 from ..model.parameters import Choice, Count, Flag, Names, Parameter, Setting, Text, plain
 from ..model.settings import OPTIONS
 from ..studies.base import checked
-from ..views.reference import _doc, describe
+from ..views.reference import describe, docstring
 from .canvas import Trail, along
 from .forms import Field, button, spelled
 
@@ -37,8 +37,8 @@ class Inspector:
             with ui.tabs().props("no-caps dense align=justify").classes("full-width") as self._tabs:
                 for name in self._fields:
                     ui.tab(name)
-            self._panels = {name: ui.column().classes("fields") for name in self._fields}
-        for name, panel in self._panels.items():
+            self.group_panels = {name: ui.column().classes("fields") for name in self._fields}
+        for name, panel in self.group_panels.items():
             panel.bind_visibility_from(self._tabs, "value", value=name)
 
     def show(self, diagram: Diagram) -> None:
@@ -82,10 +82,10 @@ class Inspector:
 
     def _emptied(self, tab: str) -> ui.column:
         self._fields[tab].clear()
-        return self._panels[tab].clear()
+        return self.group_panels[tab].clear()
 
     def _block(self, block: Block | Graph) -> None:
-        summary, *paragraphs = _doc(type(block)).replace("`", "").split("\n\n")
+        summary, *paragraphs = docstring(type(block)).replace("`", "").split("\n\n")
         equations = [paragraph for paragraph in paragraphs if paragraph.startswith("    ")]
         ui.label(block.description if isinstance(block, Graph) else summary)
         for paragraph in equations:  # those side by side go on lines of their own, as the panel is narrow

@@ -136,11 +136,11 @@ def run(**settings: Any) -> StudyResult:
     trade_off = {key: _trade_off(s, p, models[key]) for key, p in plants.items()}
     schedule, totals = _schedule(s, plant, budget)
     summary = {
-        **{f"published_flow_{key}": row["flow (m³/s)"] for key, row in published.items()},
-        **{f"published_power_{key}": row["power (MW)"] for key, row in published.items()},
-        "rated_flow": plant.rated_flow,
-        "trade_off_flow": trade_off[chosen]["flow (m³/s)"],
-        "trade_off_power": trade_off[chosen]["power (MW)"],
+        **{f"published_{key}_flow_m3_s": row["flow (m³/s)"] for key, row in published.items()},
+        **{f"published_{key}_power_mw": row["power (MW)"] for key, row in published.items()},
+        "rated_flow_m3_s": plant.rated_flow,
+        "trade_off_flow_m3_s": trade_off[chosen]["flow (m³/s)"],
+        "trade_off_power_mw": trade_off[chosen]["power (MW)"],
         **totals,
     }
     tables = {
@@ -266,8 +266,8 @@ def _schedule(s: Settings, plant: Plant, budget: float) -> tuple[dict[str, Any],
         "water (m³)": best.result["water"].ravel(),
     }
     return table, {
-        "budget_mean_flow": budget,
-        "budget_water": float(best.result["water"].sum()),
+        "budget_mean_flow_m3_s": budget,
+        "budget_water_m3": float(best.result["water"].sum()),
         "budget_revenue": best.value,
         "budget_revenue_exact": revenue_at(exact),
         "budget_revenue_even": revenue_at([min(budget, plant.usable_flow)] * len(names)),

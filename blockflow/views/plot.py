@@ -25,7 +25,7 @@ _ROWS, _COLUMNS = 8, 3  # the largest grid of panels
 _CURVES = 500  # in one panel
 _LABEL = 18  # characters in one line beside a panel
 _BUCKETS = 5_000  # a long curve keeps the lowest and highest point of each
-_FLAT = 1e-5  # the least height of a panel, relative to its values, so that rounding error looks flat
+FLAT = 1e-5  # the least height of a panel, relative to its values, so that rounding error looks flat
 _TIME_UNITS = ((10 * 86400, 86400, "days"), (5 * 3600, 3600, "h"), (3600, 60, "min"), (0, 1, "s"))  # from, size, name
 
 _log = logging.getLogger("blockflow")
@@ -38,7 +38,7 @@ def plot_traces(traces: Traces, path: PathLike | None = None, outputs: str | Ite
     """
     if path is not None:
         picture_format(path)
-    panels = _panels(traces, traces if outputs is None else [outputs] if isinstance(outputs, str) else outputs)
+    panels = group_panels(traces, traces if outputs is None else [outputs] if isinstance(outputs, str) else outputs)
     columns = math.ceil(len(panels) / _ROWS)
     rows = math.ceil(len(panels) / columns)
     figure = new_figure(9 * columns, max(3.5, 0.8 + 1.55 * rows), on_screen=path is None)
@@ -61,7 +61,7 @@ def plot_traces(traces: Traces, path: PathLike | None = None, outputs: str | Ite
     return figure
 
 
-def _panels(traces: Traces, names: Iterable[str]) -> list[list[str]]:
+def group_panels(traces: Traces, names: Iterable[str]) -> list[list[str]]:
     groups: dict[object, list[str]] = {}
     for name in {name: traces[name] for name in names}:  # the look-up refuses an unknown name
         quantity = traces.quantities.get(name)
@@ -80,7 +80,7 @@ def _draw(axes: Axes, time: NDArray[np.float64], traces: Traces, names: list[str
         _log.warning("a panel holds %d curves, so %s and those after it are left out", _CURVES, curves[_CURVES][0])
         del curves[_CURVES:]
     marker = "o" if len(time) == 1 else ""
-    lines = [axes.plot(*_thinned(time, values), linewidth=1.3, marker=marker)[0] for _, values in curves]
+    lines = [axes.plot(*thinned(time, values), linewidth=1.3, marker=marker)[0] for _, values in curves]
     legend(axes, lines, [label for label, _ in curves])
     what, unit = traces.quantities.get(names[0]) or names[0], traces.units.get(names[0])
     parts = [shortened(part, _LABEL) for part in ([what, f"({unit})"] if unit else [what])]
@@ -91,7 +91,7 @@ def _draw(axes: Axes, time: NDArray[np.float64], traces: Traces, names: list[str
     axes.grid(alpha=0.3)
     low, high = axes.get_ylim()
     middle = low / 2 + high / 2
-    if high - low < (least := _FLAT * abs(middle)):
+    if high - low < (least := FLAT * abs(middle)):
         axes.set_ylim(middle - least / 2, middle + least / 2)
 
 
@@ -112,7 +112,7 @@ def _arrange(figure: Figure, grid: GridSpec) -> None:
         axes.yaxis.set_label_coords((0.38 - left) / panel_width, 0.5)
 
 
-def _thinned(time: NDArray[np.float64], values: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
+def thinned(time: NDArray[np.float64], values: NDArray[np.float64]) -> tuple[NDArray[np.float64], ...]:
     """Few enough points to draw quickly, with both ends and every peak among them."""
     if len(values) <= 4 * _BUCKETS:
         return time, values

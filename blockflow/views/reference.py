@@ -48,7 +48,7 @@ def _rank(kind: type) -> tuple[int, str, str]:
     return [*_FIRST.split(), family].index(family), family, kind.__name__
 
 
-def _doc(thing: object) -> str:
+def docstring(thing: object) -> str:
     summary, _, body = inspect.cleandoc(thing.__doc__ or "").partition("\n\n")
     if not re.search(r"\.$|^    ", body, re.MULTILINE):  # equations with no prose beside them have lost their indent
         body = textwrap.indent(body, "    ")
@@ -56,12 +56,12 @@ def _doc(thing: object) -> str:
 
 
 def _summary(thing: object) -> str:
-    return _doc(thing).partition("\n")[0]
+    return docstring(thing).partition("\n")[0]
 
 
 def describe(block_type: type) -> str:
     """A block type's equations, parameters, ports and states, as plain text."""
-    parts = [f"{block_type.__name__}: {_doc(block_type)}".removesuffix(": ")]
+    parts = [f"{block_type.__name__}: {docstring(block_type)}".removesuffix(": ")]
     for header, rows in _tables(block_type):
         widths = [max(len(row[column]) for row in (header, *rows)) + 2 for column in range(len(header) - 1)]
         lines = []
@@ -92,7 +92,7 @@ def markdown() -> str:
         parts.append(f"## {heading}" + " blocks" * any(kind.__name__.lower() == heading.lower() for kind in kinds))
         for kind in kinds:
             parts.append(f"### {kind.__name__}")
-            parts.extend(part if part.startswith("    ") else _escaped(part) for part in _doc(kind).split("\n\n"))
+            parts.extend(part if part.startswith("    ") else _escaped(part) for part in docstring(kind).split("\n\n"))
             for header, rows in _tables(kind):
                 cells = [(f"`{name}`", *map(_escaped, rest)) for name, *rest in rows]
                 parts.append(_markdown_table(_Table(header, cells)))

@@ -47,7 +47,7 @@ def test_equal_weights_give_rated_flow_over_root_three():
     study = flow.run(alpha=0.5, beta=0.5)
     for column in ("flow (m³/s)", "exact flow (m³/s)"):
         assert study.tables["trade-off"][column].tolist() == pytest.approx(RATED / math.sqrt(3), rel=1e-4)
-    assert [study.summary["trade_off_flow"], study.summary["trade_off_power"]] == pytest.approx(
+    assert [study.summary["trade_off_flow_m3_s"], study.summary["trade_off_power_mw"]] == pytest.approx(
         [1034.664, 1437.248], rel=1e-4
     )
 
@@ -62,7 +62,7 @@ def test_the_water_budget_matches_its_exact_solution(study):
     assert summary["budget_revenue_even"] == pytest.approx(3_379_272.57, abs=0.01)
     assert summary["budget_revenue"] == pytest.approx(3_471_555.91, rel=0.005)
     assert study.tables["budget"]["flow (m³/s)"].tolist() == pytest.approx([70, 925.025, 1354.429, 1650.546], abs=1)
-    assert summary["budget_water"] <= 86.4e6 * (1 + 1e-12)
+    assert summary["budget_water_m3"] <= 86.4e6 * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("plant", flow.PLANTS.values(), ids=flow.PLANTS)
@@ -100,7 +100,7 @@ def test_your_own_plant_agrees_with_slsqp_and_keeps_to_its_waterway():
     )
     assert study.tables["budget"]["exact flow (m³/s)"].tolist() == pytest.approx(found.x, abs=0.01)
     assert study.summary["budget_revenue"] == pytest.approx(-found.fun, rel=0.005)
-    assert study.summary["trade_off_flow"] == study.summary["published_flow_own"] == 20
+    assert study.summary["trade_off_flow_m3_s"] == study.summary["published_own_flow_m3_s"] == 20
 
 
 @pytest.mark.parametrize(("budget", "expected"), [(150, 150), (9000, 465.637)])
@@ -129,6 +129,6 @@ def test_impossible_settings_are_named(settings, culprit):
 def test_the_command_prints_json_and_writes_a_table_and_a_plot(tmp_path, capsys):
     out, plot = tmp_path / "flow.csv", tmp_path / "flow.svg"
     assert main(["study", "flow", "--set", "plant=keban", "--json", "--out", str(out), "--plot", str(plot)]) == 0
-    assert json.loads(capsys.readouterr().out)["trade_off_power"] == pytest.approx(1330)
+    assert json.loads(capsys.readouterr().out)["trade_off_power_mw"] == pytest.approx(1330)
     assert "Karakaya" in out.read_text(encoding="utf-8-sig")
     assert "Published fitness" in plot.read_text(encoding="utf-8")
