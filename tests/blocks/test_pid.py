@@ -155,3 +155,16 @@ def test_parameters_that_do_not_fit_together_are_refused(block, message):
 def test_a_setpoint_that_needs_exactly_the_limit_is_reached(solver):
     result = closed_loop(PID(2, 8, 0.2, 0.1, upper=1), 1).simulate(stop=300, solver=solver)
     assert result["y"][-1] == pytest.approx(1, abs=1e-6)
+
+
+def test_a_slide_ends_when_the_integral_reaches_its_own_limit():
+    # The error is 2 − t/10, and the integral makes up the difference to 2.5 until it is 1, at t = 5.
+    controller = PID(kp=1, ki=1, upper=2.5, upper_integral=1)
+    result = rig(controller, "out", setpoint=Ramp(-0.1, initial=2)).simulate(15, output_step=0.5, rtol=1e-9)
+    assert_allclose(result["out"][2:], np.minimum(3 - result.t[2:] / 10, 2.5), atol=1e-6)
+
+
+def test_a_sampled_integral_stops_at_its_limit_and_leaves_it_at_once():
+    controller = DiscretePID(kp=0, ki=1, period=1, upper_integral=2.5)
+    result = rig(controller, "out", setpoint=Step(4.5, 1, -1)).simulate(7, output_step=1)
+    assert_allclose(result["out"], [0, 1, 2, 2.5, 2.5, 2.5, 1.5, 0.5])

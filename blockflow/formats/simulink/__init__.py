@@ -75,6 +75,7 @@ def _translate(
     solver = Solver(document.settings, workspace, network.nodes, report)
     Propagation(network, solver, neighbours, report)
     report.refuse(hints)
+    solver.announce()
     report.notices += hints
     return assemble(network, name, report), solver.options
 

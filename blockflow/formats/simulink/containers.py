@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import io
 import re
 import zipfile
@@ -21,12 +22,18 @@ MAIN = "simulink/blockdiagram.xml"
 _OPC = b"# MathWorks OPC Text Package"
 _LFS = b"version https://git-lfs"
 _TEXT = re.compile(rb"(?:\s|#[^\n]*\n)*+(?:Model|Library|Subsystem)\s*\{")
-_BOM = b"\xef\xbb\xbf"
+
+
+def _narrowed(data: bytes) -> bytes:
+    """Contents without a byte-order mark, and in UTF-8 if an editor saved them as UTF-16."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace").encode()
+    return data.removeprefix(codecs.BOM_UTF8)
 
 
 def recognises(data: bytes) -> bool:
     """Whether a file's contents are Simulink's, or stand in for them."""
-    data = data.removeprefix(_BOM)
+    data = _narrowed(data[:10_000])
     return data.startswith((b"PK", _OPC, _LFS)) or bool(_TEXT.match(data))
 
 
@@ -34,7 +41,7 @@ class Package:
     """The parts of a model, each read and parsed when it is asked for. Text files have only the main part."""
 
     def __init__(self, data: bytes) -> None:
-        data = data.removeprefix(_BOM)
+        data = _narrowed(data)
         self.names: Collection[str] = ()
         self._read: Callable[[str], bytes]
         self._bytes_left, self._elements_left = limits.FILE_BYTES, MOST_ELEMENTS

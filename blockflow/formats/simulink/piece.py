@@ -16,7 +16,7 @@ from .matlab.terms import Term, term
 from .matlab.values import Number, number
 from .matlab.workspace import Missing
 from .network import Node
-from .signals import CONSTANT, CONTINUOUS, Rate, Shape, Signal, fastest, rate_of, shape_of, widest
+from .signals import CONSTANT, CONTINUOUS, GROUND, Rate, Shape, Signal, fastest, rate_of, shape_of, widest
 from .solver import Solver
 
 T = TypeVar("T")
@@ -151,7 +151,7 @@ class Piece:
     def signal(self, index: int = 1) -> Signal:
         """What is known so far of an input."""
         if not (source := self.node.feeds.get(f"in{index}")):
-            return Signal(rate=CONSTANT)
+            return GROUND
         return source[0].signals.get(source[1], Signal())
 
     def input(self, index: int = 1) -> str:

@@ -89,6 +89,7 @@ class Signal:
     parts: tuple[tuple[str, Signal], ...] = ()
     name: str = ""
     boolean: bool = False
+    grounded: bool = False  # zero, of whatever size is needed
 
     @property
     def width(self) -> int:
@@ -106,6 +107,9 @@ class Signal:
                 rates.append(part.rate_within(first - start, last - start))
             start += part.width
         return fastest(rates) if rates else self.rate
+
+
+GROUND = Signal(rate=CONSTANT, grounded=True)
 
 
 def shape_of(value: Number, as_vector: bool = True) -> Shape:

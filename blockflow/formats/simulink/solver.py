@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +17,7 @@ from .signals import CONTINUOUS, Rate, fastest, rate_of
 _VARIABLE = "VariableStepAuto VariableStepDiscrete ode45 ode23 ode113 ode15s ode23s ode23t ode23tb odeN daessc"
 _FIXED = "FixedStepAuto FixedStepDiscrete ode1 ode1be ode2 ode3 ode4 ode5 ode8 ode14x"
 _RTOL, _ATOL = 1e-6, 1e-8
+_DWELL_SHARE = 1e-5  # of the run
 _MOST_ROWS = 2_000_000
 _SAMPLE_TIMES = ("SampleTime", "SystemSampleTime", "OutPortSampleTime", "Ts", "tsamp", "samptime")
 
@@ -24,7 +25,7 @@ _SAMPLE_TIMES = ("SampleTime", "SystemSampleTime", "OutPortSampleTime", "Ts", "t
 class Solver:
     """`step` is the rate of a fixed-step solver. `on_grid` says that the whole model is to be sampled at it."""
 
-    def __init__(self, settings: dict[str, str], workspace: Workspace, nodes: Iterable[Node], report: Report) -> None:
+    def __init__(self, settings: dict[str, str], workspace: Workspace, nodes: Sequence[Node], report: Report) -> None:
         self._settings, self._workspace, self._report = settings, workspace, report
         self.name = settings.get("SolverName") or settings.get("Solver") or "VariableStepAuto"
         self.options: dict[str, Any] = {}
@@ -50,11 +51,26 @@ class Solver:
             self._read_tolerances()
         self.on_grid = self.name in ("ode1", "FixedStepDiscrete")
         if self.name == "ode4" and self.step:
-            self.options |= {"solver": "numba-rk4", "step": self.step.step().plain()}
-        elif not self.on_grid:
-            report.notices.append(
+            self.options |= {"solver": "numba-rk4", "step": self.step.step().plain(), "max_step": "inf"}
+        if not self.on_grid and any(_may_chatter(node, bool(self.step), settings) for node in nodes):
+            self.options["dwell"] = self.step.step().plain() if self.step else float(f"{self.span * _DWELL_SHARE:.3g}")
+
+    def tighten(self, **tolerances: float) -> None:
+        """Lower tolerances, unless they are lower already."""
+        self.options |= {name: min(value, self.options.get(name, value)) for name, value in tolerances.items()}
+
+    def announce(self) -> None:
+        """Tell how the run differs from Simulink's."""
+        if self.name != "ode4" and not self.on_grid:
+            self._report.notices.append(
                 f"the model's solver, {self.name}, is replaced by blockflow's own at a relative tolerance of "
                 f"{self.options.get('rtol', _RTOL):g}, so results differ by Simulink's integration error"
+            )
+        if self.step and not self.on_grid:
+            self._report.notices.append("jumps and crossings are located exactly, not at the next fixed step")
+        if dwell := self.options.get("dwell"):
+            self._report.notices.append(
+                f"a switch keeps each new answer for {dwell} s, so that it can chatter and slide"
             )
 
     @property
@@ -100,6 +116,15 @@ class Solver:
         with self._report.at("MaxStep"):
             if (value := self._number("MaxStep")) and 0 < value.data.real.item() < self.span / 50:
                 self.options["max_step"] = value.plain()
+
+
+def _may_chatter(node: Node, fixed_step: bool, settings: dict[str, str]) -> bool:
+    """Whether a block is a sign function, or a switch whose crossings Simulink steps over."""
+    if node.kind == "Signum" or "sgn" in node.entry.values.get("Expr", ""):
+        return True
+    ignored = settings.get("ZeroCrossControl") == "DisableAll" or settings.get("ZeroCrossAlgorithm") == "Adaptive"
+    switches = node.kind in ("Switch", "Relay", "RelationalOperator") or node.kind.startswith("link:Compare")
+    return switches and (fixed_step or ignored or node.entry.values.get("ZeroCross") == "off")
 
 
 def _declared(node: Node) -> list[Rate]:

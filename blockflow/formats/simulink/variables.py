@@ -115,7 +115,7 @@ def _system(value: Any) -> Any:
     """A scipy.signal or python-control system."""
     period = -1 if value.dt is True else value.dt or 0
     if hasattr(value, "A"):
-        return systems.ss(*map(np.asarray, (value.A, value.B, value.C, value.D)), period=period)
+        return systems.ss(np.asarray(value.A), np.asarray(value.B), np.asarray(value.C), np.asarray(value.D), period)
     if hasattr(value, "num") and np.size(value.num[0]) * np.size(value.den[0]) and np.squeeze(value.num).ndim < 2:
         return systems.tf(np.squeeze(value.num), np.squeeze(value.den), period)
     return Unknown("only state spaces, and transfer functions of one input and output, are supported")

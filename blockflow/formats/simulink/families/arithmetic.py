@@ -111,7 +111,7 @@ def gain(piece: Piece) -> None:
         if kept > 1:
             unit = number(np.eye(kept))
             matrix = combined(np.kron, *((unit, matrix) if form == "left" else (matrix, unit)))
-    if signal.width != matrix.shape[1] and "in1" in piece.node.feeds:
+    if signal.width != matrix.shape[1] and not signal.grounded:
         piece.errors.append(
             Misfit(f"its gain is {factor.shape[0]}×{factor.shape[1]}, but its input has {signal.width}")
         )
@@ -256,7 +256,10 @@ def trigonometry(piece: Piece) -> None:
     piece.ignore("RemoveProtectionAgainstOutOfRangeInput")
     names = [f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")]
     for name in piece.choice("Operator", {name: [name] for name in (*names, "atan2")} | {"sincos": ["sin", "cos"]}):
-        piece.through(*((blocks.Atan2(), 2) if name == "atan2" else (blocks.Math(function=name), 1)))
+        if name in ("asin", "acos") and not piece.flag("RemoveProtectionAgainstOutOfRangeInput"):
+            piece.output(piece.formula(lambda u, name=name: call(name, call("clip", u, -1, 1)), piece.input()))
+        else:
+            piece.through(*((blocks.Atan2(), 2) if name == "atan2" else (blocks.Math(function=name), 1)))
 
 
 @translates("AlgebraicConstraint", "link:Algebraic Constraint", Constraint="f(z) = 0", z0="0")

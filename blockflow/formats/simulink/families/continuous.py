@@ -131,13 +131,17 @@ def derivative(piece: Piece) -> None:
         if not piece.solver.on_grid:
             piece.warnings.append("it is the difference over the last fixed step, and is held through the next")
         return
+    piece.through(blocks.Derivative(time_constant=derivative_lag(piece)))
+
+
+def derivative_lag(piece: Piece) -> float:
+    """The time constant of the filter that stands in for an ideal derivative."""
     lag = float(f"{piece.solver.span * _DERIVATIVE_SHARE:.3g}")
     piece.warnings.append(
         f"Simulink takes a difference between its solver's steps; here the derivative is filtered, s / ({lag:g} s + 1)"
     )
-    piece.solver.options.setdefault("rtol", 1e-9)  # the filter magnifies the error in its state
-    piece.solver.options.setdefault("atol", 1e-11)
-    piece.through(blocks.Derivative(time_constant=lag))
+    piece.solver.tighten(rtol=1e-9, atol=1e-11)  # the filter magnifies the error in its state
+    return lag
 
 
 def _delay_options(piece: Piece) -> None:

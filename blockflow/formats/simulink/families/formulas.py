@@ -95,7 +95,7 @@ class _Formula:
         piece.inputs(len(self.inputs))
         for port, index in self.elements:
             width, end = piece.signal(port).width, piece.input(port)
-            if not 1 <= index <= width and f"in{port}" in piece.node.feeds:
+            if not 1 <= index <= width and not piece.signal(port).grounded:
                 piece.errors.append(Misfit(f"it reads element {index} of an input of width {width}"))
             ends.append(end if width == 1 else picked(piece, end, np.array([min(max(index, 1), width) - 1])))
         for formula in formulas:

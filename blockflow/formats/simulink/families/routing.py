@@ -72,7 +72,7 @@ def demux(piece: Piece) -> None:
         widths = [part.width for _, part in signal.parts]
     elif len(widths) == 1:
         widths = [-1] * piece.count("Outputs")
-    if "in1" not in piece.node.feeds:
+    if signal.grounded:
         for _ in widths:
             piece.output(piece.input(), signal)
         return

@@ -13,7 +13,7 @@ from ..matlab.functions import FUNCTIONS
 from ..matlab.terms import call
 from ..matlab.values import Number, combined, joined, number
 from ..piece import Piece, translates
-from ..signals import CONSTANT, Rate, shape_of
+from ..signals import CONSTANT, GROUND, Rate, shape_of
 from .datatypes import converted, output_type
 from .lookup import OLD_METHODS, table
 
@@ -31,8 +31,7 @@ def constant(piece: Piece) -> None:
 
 @translates("Ground", timed=True)
 def ground(piece: Piece) -> None:
-    piece.rate = CONSTANT
-    piece.output(piece.add(blocks.Constant(value=0)))
+    piece.output(piece.add(blocks.Constant(value=0)), GROUND)
 
 
 @translates("Clock", timed=True, SampleTime="0")
@@ -61,7 +60,13 @@ def _sine(piece: Piece, amplitude: Number, frequency: Number, phase: Number, bia
     return piece.add(blocks.Sine(**{name: value.plain() for name, value in values.items()}))
 
 
+def _keeps_time(piece: Piece) -> None:
+    if any(level.ports.keys() & {"enable", "ifaction"} for level in piece.node.level.lineage()):
+        piece.warnings.append("it keeps to the model's time, where Simulink's may pause or restart with its subsystem")
+
+
 def _ticking(piece: Piece) -> Rate:
+    _keeps_time(piece)
     if not (rate := piece.clock()):
         raise BlockflowError("counting samples inside a triggered subsystem is not supported")
     return rate
@@ -131,6 +136,7 @@ def pulse(piece: Piece) -> None:
     piece.only(TimeSource="Use simulation time")
     period, width, delay = piece.each("Period"), piece.each("PulseWidth"), piece.each("PhaseDelay")
     if piece.choice("PulseType", {"Time based": True, "Sample based": False}):
+        _keeps_time(piece)
         rate, width = piece.solver.continuous, period * width / 100
     else:
         rate = _ticking(piece)

@@ -65,7 +65,7 @@ def tf(*arguments: Any) -> Ratio:
     first, *rest = (item[0] if isinstance(item, list) and len(item) == 1 else item for item in arguments)
     if isinstance(first, Ratio) and not rest:
         return first
-    if first in ("s", "z"):
+    if isinstance(first, str) and first in ("s", "z"):
         return tf(np.array([1, 0]), 1, *rest or [0 if first == "s" else -1])
     if len(rest) > 2:
         raise BlockflowError("tf with named properties is not supported")
