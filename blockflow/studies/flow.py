@@ -286,9 +286,9 @@ def _notes(s: Settings, plant: Plant, published: list[dict[str, Any]], totals: d
         f"The trade-off and the budget assume that {100 * s.loss:g} % of the head is lost at rated flow, and keep the "
         f"flow at or below rated. The trade-off lies below rated flow only if beta/alpha is above "
         f"{(1 - 3 * s.loss) / (1 - s.loss):.3f}; here it is {s.beta / s.alpha:.3g}.",
-        f"The budget is a mean flow of {totals['budget_mean_flow']:.6g} m³/s at {plant.name}, over {len(s.prices)} × "
-        f"{s.hours:g} h. The swarm earns {100 * max(shortfall, 0):.3f} % less than the exact schedule. The loss, the "
-        "budget and the prices are assumptions, not the paper's.",
+        f"The budget is a mean flow of {totals['budget_mean_flow_m3_s']:.6g} m³/s at {plant.name}, over "
+        f"{len(s.prices)} × {s.hours:g} h. The swarm earns {100 * max(shortfall, 0):.3f} % less than the exact "
+        "schedule. The loss, the budget and the prices are assumptions, not the paper's.",
     ]
     if excess:
         notes.insert(
