@@ -40,6 +40,7 @@ class _Assembly:
         self.ends: dict[Source, tuple[Level, str]] = {}  # where each output is to be found
         self.reached: dict[tuple[Source, Level], str] = {}
         self.targets: list[tuple[Node, str, Level, str]] = []  # each input, and the port that it is to be wired to
+        self.zeros: dict[Level, str] = {}
         self.entries: dict[Node, str] = {}  # the signal of a port block, inside its subsystem
         self.place_level(network.top)
         for level, graph in self.graphs.items():
@@ -141,16 +142,15 @@ class _Assembly:
             node, port = source[0], "in1"
         if source and source in self.ends:
             return self.reach(source, level)
-        if (node, "open " + port) not in self.ends:
-            if node.kind in _INPUTS and node.level.owner:
-                place = f"{node.level.owner.place} ({one_line(node.entry.name)})"
-            else:
-                place = f"{node.place} (input {port[2:]})"
-            self.report.warnings["nothing feeds it, so it reads 0"].append(place)
-            graph = self.graphs[level]
-            graph.add(name := _unused("open input", graph.blocks), Constant(value=0))
-            self.ends[node, "open " + port] = level, name
-        return self.reach((node, "open " + port), level)
+        if node.kind in _INPUTS and node.level.owner:
+            place = f"{node.level.owner.place} ({one_line(node.entry.name)})"
+        else:
+            place = f"{node.place} (input {port[2:]})"
+        self.report.warnings["nothing feeds it, so it reads 0"].append(place)
+        if level not in self.zeros:
+            self.zeros[level] = _unused("open input", self.graphs[level].blocks)
+            self.graphs[level].add(self.zeros[level], Constant(value=0))
+        return self.zeros[level]
 
     def reach(self, source: Source, level: Level) -> str:
         """A signal as an end in some level. One from another level gets ports of its own on the way."""

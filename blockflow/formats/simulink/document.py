@@ -143,11 +143,8 @@ class _Reader:
         lines = []
         for line in element.findall("Line"):
             parts = [_values(part) for part in (line, *line.iter("Branch"))]
-            sources = [end for part in parts if (end := _end(part, "Src", names))]
-            targets = [end for part in parts if (end := _end(part, "Dst", names))]
-            for end in (*sources, *targets):
-                if end.block not in entries:
-                    raise BlockflowError(f"a line ends at the block {shown(end.block)}, which is not in its system")
+            sources = [end for part in parts if (end := _end(part, "Src", names)) and end.block in entries]
+            targets = [end for part in parts if (end := _end(part, "Dst", names)) and end.block in entries]
             lines.append(Line(sources[0] if sources else None, targets, _text(line, "Name")))
         return System(entries, lines)
 

@@ -16,7 +16,9 @@ _KINDS = {
     "CFunction": f"a C Function block {_CODE}",
     "CCaller": f"a C Caller block {_CODE}",
 }
-_PHYSICAL = re.compile(r"(fl_lib|nesl_utility|powerlib\w*|sps\w*Lib|(ee|elec|pe|sm|sdl|sh|batt)_lib|mblibv1)/")
+_PHYSICAL = re.compile(
+    r"(fl_lib|nesl_utility|powerlib\w*|sps\w*Lib|(ee|elec|pe|sm|sdl|sh|batt)_lib|mblibv1)/", re.IGNORECASE
+)
 _OURS = {
     "turbine and governor": "GovernedTurbine (or HydroGovernor, GateServo and HydraulicTurbine)",
     "excitation system": "Exciter",

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict, deque
 
+import numpy as np
+
 from ...model.errors import BlockflowError, listed
 from .families.datatypes import check_type
 from .files import Neighbours
@@ -102,7 +104,8 @@ class Propagation:
     def _translated(self, node: Node) -> Piece:
         piece = Piece(node, TRANSLATORS[node.kind], self.solver, self.neighbours, self.guessing)
         try:
-            piece.translator.translate(piece)
+            with np.errstate(all="ignore"):  # what is not finite is refused when it is written out
+                piece.translator.translate(piece)
             check_type(piece)
         except BlockflowError as error:
             # With a stand-in for a missing variable, only a refused option is certain.

@@ -167,3 +167,8 @@ def test_the_models_own_workspace_is_read(tmp_path):
     nameless = data[128:].replace(b"\x01\x00\x01\x00v\0\0\0", b"\x01\x00\x00\x00\0\0\0\0", 1)
     extra = {"simulink/modelWorkspace.mxarray": data[124:128] + bytes(4) + nameless}
     assert run(tmp_path, {"c": block("Constant", Value="k")}, ["c > y"], extra=extra)["y"][0] == 4
+
+
+def test_a_callback_may_give_defaults_for_what_does_not_exist():
+    space = workspace("a = 1;\nif ~exist('a', 'var'), a = 2; end\nif ~exist('b', 'var'), assignin('base', 'b', 3); end")
+    assert space.evaluate("[a b]").data.tolist() == [[1, 3]]

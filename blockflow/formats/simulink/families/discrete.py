@@ -144,8 +144,8 @@ def rate_transition(piece: Piece) -> None:
     piece.rate, piece.undecided = rate or piece.node.inherited, not (rate or piece.node.inherited)
     rate, end = piece.rate, piece.input()
     certain = piece.flag("Integrity") & piece.flag("Deterministic")
-    if rate and given and given.discrete and certain and rate.period < given.period:
-        fastest([rate, given])  # which way it goes must not change with the variables
+    # Which of the two is the faster must not change with the variables, and `fastest` sees to that.
+    if rate and given and given.discrete and certain and fastest([rate, given]) and rate.period < given.period:
         end = _delayed(piece, end, initial, given.options())
     piece.output(piece.add(blocks.ZeroOrderHold(**rate.options()), end) if rate and rate.discrete else end)
 

@@ -69,6 +69,8 @@ def _ticking(piece: Piece) -> Rate:
     _keeps_time(piece)
     if not (rate := piece.clock()):
         raise BlockflowError("counting samples inside a triggered subsystem is not supported")
+    if rate.value.size > 1:  # its offset goes into a phase as a number
+        rate.value.fixed()
     return rate
 
 
@@ -239,6 +241,6 @@ def interpolated_sequence(piece: Piece) -> None:
     times, values, rate = piece.number("TimeValues"), piece.number("OutValues"), piece.clock("tsamp")
     if not rate or not times.size:
         raise BlockflowError("it needs times, and cannot be in a triggered subsystem")
-    last = number(math.floor(times.fixed().real.max() / rate.step().scalar() + 1e-9))
+    last = number(np.floor(times.fixed().real.max() / rate.step().scalar() + 1e-9))
     time = piece.add(blocks.Gain(gain=rate.period), _count(piece, last))
     piece.output(table(piece, [times], values, *piece.choice("LookUpMeth", OLD_METHODS), [time]))

@@ -25,6 +25,7 @@ _HARMLESS = re.compile(
     r"(clc|clf|close|disp|display|fprintf|format|figure|subplot|plot3?|stairs|step|bode|hold|grid|axis|[xyz]label|"
     r"[xy]lim|title|legend|warning|save|addpath|open_system|open|tic|toc|pause|drawnow|global|sim)\b"
 )
+_ASSIGN_IN = re.compile(r"assignin\(\s*['\"]base['\"]\s*,\s*['\"](\w+)['\"]\s*,(.*)\)", re.DOTALL)
 _CLEAR = re.compile(r"clear(?:vars)?\b(.*)")
 
 
@@ -113,6 +114,8 @@ class _Reader:
             return None
 
     def statement(self, text: str, place: str) -> None:
+        if not self.workspace.parent and (call := _ASSIGN_IN.fullmatch(text)):
+            text = f"{call[1]} = {call[2]}"
         if not (assignment := _ASSIGNMENT.fullmatch(text) if "=" in text[:1000] else None):
             self.command(text)
             return

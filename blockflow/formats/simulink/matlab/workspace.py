@@ -18,6 +18,7 @@ from .values import Number, Symbol, check_size, depending, joined, named, number
 
 # Names that mean something else in blockflow's expressions, or in those that the translation writes.
 _RESERVED = re.compile(r"t|inf|pi|and|or|not|in\d+")
+_BUILT_IN = {*functions.CONSTANTS, *functions.FUNCTIONS, "exist"}
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ class Workspace:
             value = self.find(name)
             if isinstance(value, Unknown):
                 reasons |= dict.fromkeys(value.missing, "") if value.missing else {name: value.reason}
-            elif value is None and name not in functions.CONSTANTS and name not in functions.FUNCTIONS:
+            elif value is None and name not in _BUILT_IN:
                 reasons[name] = ""
         if reasons:
             raise Missing(reasons)
@@ -187,6 +188,8 @@ class Workspace:
                 return [self._value(item, end) for row in rows for item in row]
             case ("field", base, name):
                 return self._field(base, name, end)
+            case ("index", ("name", "exist"), (("text", name), ("text", "var"))):
+                return number(name in self.values)
             case ("index", ("name", name), arguments) if self.find(name) is None and name in functions.FUNCTIONS:
                 return _checked(name, functions.FUNCTIONS[name], *(self._value(item, end) for item in arguments))
             case ("index" | "content" as kind, base, arguments):
