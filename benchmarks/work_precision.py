@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from . import cascade, hydro
-from .measure import best_time, installed
+from .measure import in_turns, installed
 
 TOLERANCES = 10.0 ** np.arange(-4, -10, -1)
 
@@ -25,13 +25,14 @@ def main():
         "blockflow numba-rk45": functools.partial(cascade.ours, "numba-rk45"),
         "numba + odeint": cascade.with_odeint,
     }
-    figure = Figure(figsize=(10, 4), layout="constrained")
+    figure = Figure(figsize=(10, 4.8), layout="constrained")
     for axes, problem, entries in zip(figure.subplots(1, 2), (hydro, cascade), (stiff, easy), strict=True):
-        for name, make in entries.items():
-            runs = [best_time(make(rtol), 0.2) for rtol in TOLERANCES]
+        timed = iter(in_turns([make(rtol) for make in entries.values() for rtol in TOLERANCES], budget=0.04))
+        for name in entries:
+            runs = [next(timed) for _ in TOLERANCES]
             errors = [abs(rows - problem.reference()).max() for _, rows in runs]
             axes.loglog(errors, [1e3 * seconds for seconds, _ in runs], "o-", label=name)
         axes.set(title=problem.__name__.rpartition(".")[2], xlabel="largest error", ylabel="time (ms)")
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, frameon=False)
     figure.savefig("work-precision.png", dpi=90)

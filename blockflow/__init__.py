@@ -3,8 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import blocks, studies
-from .analysis import fit, linearize, optimize, steady_state, step_metrics, sweep
+from . import blocks
 from .api import Diagram, Model, Result, load, load_result
 from .formats.from_file import FromFile
 from .model.block import Block
@@ -12,6 +11,8 @@ from .model.errors import BlockflowError, Interrupted, SimulationError
 from .model.version import __version__
 
 if TYPE_CHECKING:
+    from . import analysis, studies
+    from .analysis import fit, linearize, optimize, steady_state, step_metrics, sweep
     from .formats import series
     from .formats.series import read_series, read_table
 
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "SimulationError",
     "__version__",
+    "analysis",
     "blocks",
     "fit",
     "linearize",
@@ -40,10 +42,18 @@ __all__ = [
     "sweep",
 ]
 
+# Imported on first use, so that a plain run does not wait for them.
+_PACKAGES = {"analysis": ".analysis", "studies": ".studies", "series": ".formats.series"}
+_MEMBERS = dict.fromkeys(("fit", "linearize", "optimize", "steady_state", "step_metrics", "sweep"), "analysis")
+_MEMBERS |= dict.fromkeys(("read_series", "read_table"), "series")
+
 
 def __getattr__(name: str) -> Any:
-    """The reader of time series needs pandas, which is slow to import."""
-    if name not in ("series", "read_series", "read_table"):
+    if name not in _PACKAGES and name not in _MEMBERS:
         raise AttributeError(f"module 'blockflow' has no attribute {name!r}")
-    module = import_module(".formats.series", __name__)
-    return module if name == "series" else getattr(module, name)
+    module = import_module(_PACKAGES[_MEMBERS.get(name, name)], __name__)
+    return module if name in _PACKAGES else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -7,35 +7,29 @@ Each command is a module named in `_COMMANDS`. Its docstring is its help, `confi
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
+import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from ..model.errors import BlockflowError
 from ..model.version import __version__
-from . import app, blocks, check, convert, draw, fit, linearize, metrics, models, optimize, run, steady, study, sweep
 from .console import FAILED, INTERRUPTED, notices, say, tell
 
 __all__ = ["main"]
 
-_COMMANDS = {
-    "run": run,
-    "study": study,
-    "steady": steady,
-    "linearize": linearize,
-    "metrics": metrics,
-    "fit": fit,
-    "sweep": sweep,
-    "optimize": optimize,
-    "app": app,
-    "check": check,
-    "convert": convert,
-    "draw": draw,
-    "models": models,
-    "blocks": blocks,
-}
+_COMMANDS = (
+    *("run", "study", "steady", "linearize", "metrics", "fit", "sweep", "optimize"),
+    *("app", "check", "convert", "draw", "models", "blocks"),
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Carry out a command line, and return its exit status."""
+    if argv is None:  # the process is ours: collecting among numba's many objects would take a fifth of a short run
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         return _execute(argv)
     except BlockflowError as error:
@@ -49,7 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _execute(argv: Sequence[str] | None) -> int:
-    parser = _parser()
+    words = sys.argv[1:] if argv is None else argv
+    parser = _parser(words[:1] if words and words[0] in _COMMANDS else _COMMANDS)  # the others are slow to import
     try:
         arguments = parser.parse_args(argv)
     except SystemExit as stop:  # --help, --version or a usage error
@@ -59,10 +54,10 @@ def _execute(argv: Sequence[str] | None) -> int:
         say(parser.format_help(), end="")
         return 0
     with notices(quiet=getattr(arguments, "quiet", False)):
-        return _COMMANDS[arguments.command].execute(arguments)
+        return int(import_module(f".{arguments.command}", __name__).execute(arguments))
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(names: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="blockflow",
         description="Simulate block diagrams.",
@@ -71,6 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"blockflow {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, module in _COMMANDS.items():
+    for name in names:
+        module = import_module(f".{name}", __name__)
         module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False))
     return parser
