@@ -80,7 +80,7 @@ def _refuse_unused(settings: Settings) -> None:
     about_files = [name for name in declared if name.endswith(("_column", "_unit", "_options"))]
     for name in (*about_files, "wind_height", "sun_delay"):
         file = "load" if name.startswith("load") else "weather"
-        if getattr(settings, file) is None and getattr(settings, name) != declared[name].default:
+        if getattr(settings, file) is None and getattr(settings, name) not in (declared[name].default, {}):
             raise SettingError(f"{name} is about the {file} file, but none is given", name)
     for name in ("load_mean", "load_swing"):
         if settings.load is not None and getattr(settings, name) != declared[name].default:

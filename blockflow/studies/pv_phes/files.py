@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import shlex
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from ...formats.series import SeriesWarning, convert, gaps
-from ...model.errors import BlockflowError, shown
-from ..base import SettingError, about
+from ...model.errors import BlockflowError
+from ..base import SettingError
 from .settings import Settings
 
 HOUR = pd.Timedelta(hours=1)
@@ -20,8 +18,7 @@ HOUR = pd.Timedelta(hours=1)
 
 def read(reader: Callable[..., Any], settings: Settings, name: str, *arguments: Any) -> Any:
     """The file of the setting `name`, read with its options. Gaps are dealt with later, where they matter."""
-    with about(f"{name}_options"):
-        options = _options(getattr(settings, f"{name}_options"), f"{name}_options")
+    options = getattr(settings, f"{name}_options")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SeriesWarning)
@@ -30,23 +27,6 @@ def read(reader: Callable[..., Any], settings: Settings, name: str, *arguments: 
         hint = f" (such options go in {name}_options)" if "= " in f"{error} " or "='" in str(error) else ""
         hint = f" (with {name}_column)" if "name one of" in str(error) else hint
         raise SettingError(f"{error}{hint}", name) from None
-
-
-def _options(text: str, setting: str) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    try:
-        for name, value in (item.split("=", 1) for item in shlex.split(text)):
-            options[name] = value
-            if name == "where":
-                options[name] = dict([value.split("=", 1)])
-            elif name == "time":
-                options[name] = False if value == "False" else value.split(",")
-            elif name == "missing":
-                with suppress(ValueError):
-                    options[name] = float(value)
-    except ValueError:
-        raise BlockflowError(f"{setting} must be like 'timezone=UTC where=area=DK1', not {shown(text)}") from None
-    return options
 
 
 def numbers(series: pd.Series, unit: str) -> pd.Series:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...formats.series.options import FILLS
 from ...model.parameters import Choice, Flag, Parameter, Text, Unit
-from ..base import Column, File, StudySettings
+from ..base import Column, File, ReadOptions, StudySettings
 
 
 class Settings(StudySettings):
@@ -79,5 +79,5 @@ class Settings(StudySettings):
         None, "h", "from an hour's time to the middle of its sunshine; usually 0.5", at_least=-12, at_most=12
     )
     fill = Choice("none", *FILLS, doc="how to fill gaps in the files; gaps in rain become zero")
-    weather_options = Text("", "options of read_series for the weather file, as 'timezone=UTC date_order=dmy'")
-    load_options = Text("", "the same for the load file")
+    weather_options = ReadOptions("options of read_series for the weather file, as 'timezone=UTC date_order=dmy'")
+    load_options = ReadOptions("the same for the load file")
